@@ -117,9 +117,7 @@ async def _serve(
             if len(times) > 2 * _WARM_UP_SLOTS and times[-1] - times[_WARM_UP_SLOTS] > seconds:
                 return done.set()
         for topic, payload in idler.payloads:
-            connection.publish(_PREFIX + topic, payload, len(idlers) == 1)
-        if len(idlers) == 1:
-            connection.flush()
+            connection.publish(_PREFIX + topic, payload)
         return None
 
     def on_message(topic: str, payload: bytes) -> None:

@@ -2,6 +2,7 @@ import asyncio
 import re
 import subprocess
 import sys
+from itertools import accumulate, pairwise
 from math import nan
 from typing import get_args
 
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 from femtostream.broker import codec, messages, topics
 from femtostream.broker.address import Address, BrokerError
 from femtostream.broker.client import connect
+from femtostream.broker.packets import Shortcut, publish_packet
 from femtostream.broker.runner import Runner
 from femtostream.nodes.helper import Helper
 from support import ROOT
@@ -151,3 +153,28 @@ def test_a_node_process_imports_no_heavy_library():
     heavy = "{'numpy', 'scipy', 'pydantic', 'matplotlib', 'typer', 'amqtt'}"
     code = f"import sys, femtostream.launch.supervisor; print({heavy} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+class Library(asyncio.Protocol):
+    def __init__(self):
+        self.packets = []
+
+    def data_received(self, data):
+        self.packets.append(data)
+
+
+@given(st.lists(st.sampled_from([0, 1, 120, 123, 124, 16_380, 2_100_000]), max_size=5), st.data())
+def test_packets_come_whole_however_the_stream_is_cut(sizes, data):
+    sent = [(f"é{number}", bytes([0x30 + number]) * size) for number, size in enumerate(sizes)]
+    ping_answer, library, heard = b"\xd0\x00", Library(), []
+    packets = [publish_packet(*it) + ping_answer for it in sent]
+    stream, shortcut = b"".join(packets), Shortcut(library, heard.extend)
+    near_starts = [
+        start + it for start in accumulate(map(len, [b"", *packets])) for it in range(-3, 6)
+    ]
+    cuts = sorted(data.draw(st.sets(st.sampled_from(near_starts).map(abs))) | {0, len(stream)})
+    for start, end in pairwise(cuts):
+        if start < len(stream):
+            shortcut.data_received(stream[start:end])
+    assert heard == sent
+    assert library.packets == [ping_answer] * len(sent)

@@ -6,45 +6,30 @@ import secrets
 import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 import gmqtt
 from gmqtt.mqtt.constants import MQTTv311
-from gmqtt.mqtt.utils import pack_variable_byte_integer
 
 from femtostream.broker.address import Address, BrokerError, BrokerRefusalError
+from femtostream.broker.packets import Shortcut, publish_packet
 
 # Hundreds of nodes may connect at once, and a broker in Python answers them one by one.
 _TIMEOUT_SECONDS = 60.0
 _CLOSE_SECONDS = 2.0
 _KEEPALIVE_SECONDS = 20
-_PUBLISH = 0x30
 
 logging.getLogger("gmqtt").setLevel(logging.CRITICAL)  # what it would log, this module raises
 
 
 class _Client(gmqtt.Client):  # type: ignore[misc]
-    """gmqtt keeps the session. Its general way with a PUBLISH is cut short for QoS 0.
+    """gmqtt logs in, subscribes and keeps the session alive."""
 
-    That uses two of its protected names, which is why its minor version is pinned.
-    """
-
-    def hand_over(self, on_publish: Callable[[str, bytes], None]) -> None:
-        def handle(flags: int, body: bytes) -> None:
-            end = 2 + (body[0] << 8 | body[1])
-            on_publish(body[2:end].decode(errors="replace"), body[end:])
-
-        self._package_handler._handler_cache[_PUBLISH] = handle
-
-    def publish_all(self, messages: Sequence[tuple[str, bytes]]) -> None:
-        """In one system call, which also wakes the broker only once."""
-        parts = []
-        for topic, payload in messages:
-            name = topic.encode()
-            length = pack_variable_byte_integer(2 + len(name) + len(payload))
-            parts += [_PUBLISH.to_bytes(), length, len(name).to_bytes(2), name, payload]
-        if not self._connection.is_closing():
-            self._connection.send_package(b"".join(parts))
+    @property
+    def transport(self) -> asyncio.Transport:
+        """These names are protected, which is why gmqtt's minor version is pinned."""
+        transport: asyncio.Transport = self._connection._transport
+        return transport
 
     async def reconnect(self, delay: bool = False) -> None:
         """A lost connection is the caller's to handle."""
@@ -53,32 +38,35 @@ class _Client(gmqtt.Client):  # type: ignore[misc]
 class Connection:
     """Nothing here waits for the network but `watch`, so a callback can use it."""
 
+    _transport: asyncio.Transport
+
     def __init__(self, address: Address, on_message: Callable[[str, bytes], None]) -> None:
         self._address = address
         self._on_message = on_message
         self._ended: asyncio.Future[Exception] = asyncio.get_running_loop().create_future()
         self._unconfirmed: dict[int, Sequence[str]] = {}
-        self._held: list[tuple[str, bytes]] = []
+        self._held: list[bytes] = []
+        self._in_burst = False
         self._client = _Client(f"femtostream{secrets.token_hex(6)}")  # any broker takes 23 letters
         if address.login.username:
             self._client.set_auth_credentials(address.login.username, address.login.password)
-        self._client.hand_over(self._received)
         self._client.on_subscribe = self._confirmed
         self._client.on_disconnect = lambda *_: self._end(self._trouble("lost the connection to"))
 
-    def publish(self, topic: str, payload: bytes, flushing: bool = False) -> None:
-        """It goes out with the rest of this turn of the loop, unless the caller is `flushing`.
+    def publish(self, topic: str, payload: bytes) -> None:
+        """It goes out in one write with all answers to a burst, or all of this turn of the loop.
 
         It also waits until every subscription asked for so far is in place.
         """
-        if not self._held and not flushing:
+        if not self._held and not self._in_burst:
             asyncio.get_running_loop().call_soon(self.flush)
-        self._held.append((topic, payload))
+        self._held.append(publish_packet(topic, payload))
 
     def flush(self) -> None:
         if self._held and not self._unconfirmed:
             held, self._held = self._held, []
-            self._client.publish_all(held)
+            if not self._transport.is_closing():
+                self._transport.write(b"".join(held))
 
     def subscribe(self, filters: Sequence[str]) -> None:
         number = self._client.subscribe([gmqtt.Subscription(pattern) for pattern in filters])
@@ -110,6 +98,9 @@ class Connection:
                 cause = "it hung up" if self._ended.done() else "it does not answer"
                 raise self._trouble("cannot reach", cause)
             opening.result()
+            self._transport = self._client.transport
+            library = cast("asyncio.Protocol", self._transport.get_protocol())
+            self._transport.set_protocol(Shortcut(library, self._received))
         except gmqtt.MQTTConnectError as error:
             cause = error.message.rpartition(": ")[2]
             kind = BrokerError if "unavailable" in cause else BrokerRefusalError
@@ -132,12 +123,18 @@ class Connection:
         with suppress(TimeoutError, OSError):
             await asyncio.wait_for(self._client.disconnect(), _CLOSE_SECONDS)
 
-    def _received(self, topic: str, payload: bytes) -> None:
+    def _received(self, burst: list[tuple[str, bytes]]) -> None:
+        if self._ended.done():
+            return
+        self._in_burst = True
         try:
-            if not self._ended.done():
+            for topic, payload in burst:
                 self._on_message(topic, payload)
-        except Exception as error:  # which the library would only log
+        except Exception as error:  # which the event loop would only log
             self._end(error)
+        self._in_burst = False
+        if self._held:
+            self.flush()
 
     def _confirmed(self, client: object, number: int, codes: Sequence[int], *_: object) -> None:
         for pattern, code in zip(self._unconfirmed.pop(number, ()), codes, strict=False):

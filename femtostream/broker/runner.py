@@ -67,8 +67,6 @@ class Runner:
         self._connection: Connection | None = None
         self._finished = asyncio.Event()
         self._trouble = ""
-        self._prompt = len(participants) <= 2
-        """A shard gathers its nodes' answers to a burst. One node has nothing to wait for."""
 
     @property
     def connected(self) -> bool:
@@ -101,9 +99,7 @@ class Runner:
             payload = codec.encode(self._run_id, message)
             traffic.sent += 1
             traffic.sent_bytes += len(payload)
-            connection.publish(prefix + topic, payload, self._prompt)
-        if self._prompt:
-            connection.flush()
+            connection.publish(prefix + topic, payload)
         if self._router.finished:
             self._finished.set()
 

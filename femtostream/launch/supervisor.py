@@ -29,6 +29,7 @@ from femtostream.plugins import load_catalogues
 _BROKER_START_SECONDS = 30
 _SAVE_SECONDS = 60
 _EXIT_SECONDS = 1
+_GC_ALLOCATIONS = 20_000  # at Python's 700, a large shard would collect many times in each slot
 
 
 def main() -> None:
@@ -51,6 +52,7 @@ class Supervisor:
         try:
             load_catalogues(self._plan.code)  # here, so that the children share the imports
             gc.freeze()  # or each child's first collection would copy every shared page
+            gc.set_threshold(_GC_ALLOCATIONS)
             self._start_and_watch()
         except (BrokerError, InputError) as error:
             Event("failed", str(error)).send(self._plan)
