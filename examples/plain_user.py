@@ -104,7 +104,7 @@ class User:
         requests, cancels = [], []
         if session.asked_of in helpers:
             deliveries = self.beacons[str(session.asked_of)]["deliveries"].get(ME, [])
-            if [session.number, session.arrived] in deliveries:
+            if [session.number, session.arrived, 0] in deliveries:
                 session.arrived, session.asked_of = session.arrived + 1, None
         status = session.play(self.slot)
         holders = [it for it in helpers if session.video in self.beacons[it]["videos"]]

@@ -1,12 +1,13 @@
 """What every way of running a scenario does before and after: check, claim a folder, sum up."""
 
-from math import ceil, inf
+from math import inf
 from pathlib import Path
 from time import monotonic
 
 from femtostream.emulator.pace import MAX_SPEED, MIN_SPEED
 from femtostream.errors import InputError, RunError, suggestion
 from femtostream.launch.job import Outcome
+from femtostream.launch.limits import check_timeout
 from femtostream.results.folder import prepare_folder
 from femtostream.results.reading import Results
 from femtostream.results.steering import record_steering
@@ -17,8 +18,6 @@ from femtostream.scenario.loading import Location, as_scenario
 from femtostream.scenario.schema import Scenario
 
 CLOCKS = ("lockstep", "realtime")
-
-_LEAST_RETRY_SECONDS = 0.5
 
 
 class Run:
@@ -38,15 +37,12 @@ class Run:
             raise InputError(f"--clock: unknown value {clock!r}; {suggestion(clock, CLOCKS)}")
         if speed is not None and not MIN_SPEED <= speed <= MAX_SPEED:
             raise InputError(f"--speed: must be from {MIN_SPEED} to {MAX_SPEED:,}, not {speed:g}")
-        if not 1 <= timeout_seconds <= 1e9:
-            raise InputError(f"--timeout: must be 1 second or more, not {timeout_seconds:g}")
+        check_timeout(timeout_seconds)
         self.scenario = with_video_facts(as_scenario(scenario))
         self.world = build_world(self.scenario)
         self.speed = speed or (1 if clock == "realtime" else inf)
         if clock == "realtime":
-            hiccup_slots = ceil(_LEAST_RETRY_SECONDS * self.speed / self.world.slot_seconds)
-            retry_slots = max(self.scenario.resilience.retry_slots, hiccup_slots)
-            self.world = self.world.in_real_time(retry_slots + self.world.latency_slots)
+            self.world = self.world.in_real_time(self.speed)
         self._start = start_summary(self.scenario, engine, clock, self.speed)
         self._start["quality_scale"] = self.world.quality_scale
         if self.world.packages and engine == "memory":

@@ -2,16 +2,18 @@
 
 from collections import Counter
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from femtostream.broker import topics
 from femtostream.broker.memory import run_in_memory
-from femtostream.broker.messages import Beacon, Report, Stop
+from femtostream.broker.messages import Beacon, ChunkId, Report, Stop
 from femtostream.emulator.recorder import start_tables
+from femtostream.emulator.recovery import give_up
 from femtostream.emulator.tables import ChunkRow, SessionRow
 from femtostream.launch.emulation import Emulation
 from femtostream.results.reading import read_rows
@@ -92,7 +94,9 @@ def observe(rates, keys):
         world, listener = build_world(table_scenario(rows, **keys)), Listener()
         start_tables(Path())
         with Emulation(world, lambda progress: None).recording(Path()) as emulator:
-            run_in_memory([listener, emulator, *nodes_of(world)], emulator.give_up, lambda: False)
+            run_in_memory(
+                [listener, emulator, *nodes_of(world)], partial(give_up, emulator), lambda: False
+            )
         return listener, list(read_rows(Path(), ChunkRow)), list(read_rows(Path(), SessionRow))
 
 
@@ -111,6 +115,31 @@ def test_bits_are_conserved_in_every_queue(case):
                 bits_ahead += chunk.bits
                 arrived = chunk.arrived_slot is not None and chunk.arrived_slot <= beacon.slot
                 assert arrived == (bits_ahead <= sent[beacon.helper, user])
+
+
+LATE_COPY = (
+    {(0, "A", "w"): 4, (6, "A", "w"): 1},
+    {
+        "slots": 40,
+        "policy": {"name": "airtime"},
+        "faults": [{"kind": "requests", "slot": 0, "delay_slots": 6}],
+    },
+)
+
+
+@given(cases(faulty=True))
+@example(LATE_COPY)
+def test_a_chunk_counts_only_when_its_own_bits_were_sent(case):
+    listener, chunks, _ = observe(*case)
+    beacons = {(it.slot, it.helper): it for it in listener.beacons}
+    spare_bits = Counter()
+    for beacon in listener.beacons:
+        spare_bits.update({(beacon.helper, user): it for user, it in beacon.sent_bits.items()})
+    for it in (chunk for chunk in chunks if chunk.arrived_slot is not None):
+        deliveries = beacons[it.arrived_slot, it.helper].deliveries[it.user]
+        assert ChunkId(it.session, it.chunk, it.level) in deliveries
+        spare_bits[it.helper, it.user] -= it.bits
+    assert not -spare_bits
 
 
 @given(cases(faulty=True))

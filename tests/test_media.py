@@ -16,11 +16,26 @@ import pytest
 from aiohttp import web
 
 import femtostream
-from femtostream.broker.messages import Cancel, HelperSetup, HelperTick, Link, Report, Request, Rule
+from femtostream.broker.messages import (
+    Beacon,
+    Cancel,
+    ChunkId,
+    HelperSetup,
+    HelperTick,
+    Link,
+    Notice,
+    Report,
+    Request,
+    Rule,
+    Session,
+    Tick,
+)
 from femtostream.encode.profile import encode_profile
 from femtostream.inputs.videos.package import read_package, segment_path
 from femtostream.media.helper import MediaHelper, index_packages
+from femtostream.media.user import MediaUser
 from femtostream.plugins import load_catalogues
+from femtostream.scenario.build import build_world
 from femtostream.serving import serve
 from support import cli, run_quickly, table_bytes, table_scenario, write_clip
 
@@ -150,6 +165,42 @@ async def test_a_helper_serves_only_what_was_asked_and_only_as_fast_as_it_is_gra
             helper.receive(HelperTick(slot + 1, links, ("u",)))
         with pytest.raises(aiohttp.ClientPayloadError):
             await body.read()
+
+
+async def test_a_stuck_transfer_holds_up_no_other_helper_and_its_chunk_is_not_counted(package):
+    setup = build_world(carrying(package, policy={"name": "fixed"})).users[0].setup
+    user, passed = MediaUser("u", load_catalogues([])["policy"], None), asyncio.Queue()
+    user.receive(setup)
+    user.receive(Notice(0, (Link("a", 9), Link("b", 5)), (Session(0, "video", 0, 3),)))
+    unstuck, app = asyncio.Event(), web.Application()
+
+    def deliver(beacon):
+        passed.put_nowait((beacon, user.receive(beacon)))
+
+    def beacon(helper, slot, *chunks):
+        deliveries = {"u": chunks} if chunks else {}
+        return Beacon(helper, slot, ("video",), 0, 0, {}, {}, deliveries, url=url)
+
+    async def stuck(request):
+        await unstuck.wait()
+        raise web.HTTPNotFound
+
+    app.router.add_get("/u/0/0", stuck)
+    async with serve(app, "127.0.0.1", 0) as url:
+        serving = asyncio.create_task(user.serve(deliver))
+        for message in (Tick(0), beacon("a", 0), beacon("b", 0)):
+            user.receive(message)
+        ((_, report),) = [await passed.get() for _ in "ab"][-1][1]
+        name = ChunkId(0, 0, report.requests[0].level)
+        for message in (beacon("a", 1, name), beacon("a", 1, name), beacon("b", 1)):
+            user.receive(message)
+        assert (await passed.get())[0].helper == "b"
+        unstuck.set()
+        for _ in ("first", "repeat"):
+            checked, _ = await passed.get()
+            assert (checked.deliveries, checked.refused) == ({"u": ()}, {"u": [name]})
+        serving.cancel()
+        await asyncio.wait([serving])
 
 
 @pytest.mark.needs("ffmpeg")

@@ -103,6 +103,13 @@ def test_without_carry_on_a_restart_ends_the_run(femtostream_testbed):
         testbed.finish()
 
 
+def test_a_node_restarted_before_the_first_slot_misses_nothing(femtostream_testbed):
+    testbed = femtostream_testbed(pair(slots=5))
+    wait_until(lambda: not testbed._emulator.roster.missing)
+    testbed.restart("a")
+    assert table_bytes(testbed.finish().folder) == table_bytes(run_quickly(pair(slots=5)).folder)
+
+
 def test_a_restart_of_the_broker_changes_no_byte(femtostream_testbed, femtostream_broker):
     scenario = pair(resilience={"carry_on": False}, policy={"phy": "unique-association"})
     testbed = femtostream_testbed(scenario, speed=50)

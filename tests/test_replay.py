@@ -12,6 +12,7 @@ from femtostream.broker import codec
 from femtostream.broker.router import Router
 from femtostream.emulator import recorder
 from femtostream.emulator.recorder import start_tables
+from femtostream.emulator.recovery import repeat
 from femtostream.launch.emulation import Emulation
 from femtostream.scenario.build import build_world
 from support import (
@@ -80,7 +81,7 @@ def test_lost_repeated_and_reordered_messages_change_nothing(policy, seed):
                 receiver, topic, payload = queue.pop(dice.randrange(len(queue)))
                 publish(router.deliver(topic, codec.decode("run", payload), [receiver]))
             else:
-                publish(emulator.repeat())
+                publish(repeat(emulator))
     assert table_bytes(folder) == table_bytes(run_quickly(scenario).folder)
 
 

@@ -106,7 +106,15 @@ def test_when_the_emulator_ends_the_nodes_exit_and_its_folder_opens(
         out="out",
         **common,
     )
-    spare = start("s.log", "node", "user", id="spare", run_id="another", **common)
+    spare = start(
+        "s.log",
+        "node",
+        "user",
+        id="spare",
+        run_id="another",
+        fail_on_signal=ending == "kill",
+        **common,
+    )
     nodes = [
         start(f"{role}.log", "node", role, id=ids, timeout=3, **common)
         for role, ids in (("helper", HELPERS), ("user", USERS))
@@ -127,7 +135,7 @@ def test_when_the_emulator_ends_the_nodes_exit_and_its_folder_opens(
         sum(it.bits for it in results.chunks) == sum(it.requested_bits for it in results.slots) > 0
     )
     spare.terminate()
-    assert spare.wait() == 0
+    assert spare.wait() == (ending == "kill")
 
 
 @contextmanager

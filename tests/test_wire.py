@@ -55,6 +55,18 @@ def test_a_wrong_message_is_refused_with_its_cause(plain, reason, cause):
     assert refusal.value.reason == reason
 
 
+@pytest.mark.parametrize(
+    ("helpers", "right"),
+    [("", {"u/report/-"}), ("a", {"u/report/a"}), ("ab", {"u/report/a", "u/report/b"})],
+)
+def test_a_report_counts_only_on_the_topics_of_its_sender_and_addressees(helpers, right):
+    report = messages.Report(
+        "u", 0, tuple(messages.Request(it, 0, 0, 0, 8, 1) for it in helpers), ()
+    )
+    tried = [f"{user}/report/{helper}" for user in "uv" for helper in "-abc"]
+    assert {it for it in tried if topics.may_carry(f"user/{it}", report)} == right
+
+
 def assert_message_or_wire_error(payload):
     try:
         message = decode(payload)

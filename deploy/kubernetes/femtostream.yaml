@@ -319,6 +319,7 @@ spec:
         - name: FEMTOSTREAM_SHARD
           valueFrom:
             fieldRef: {fieldPath: 'metadata.annotations[''batch.kubernetes.io/job-completion-index'']'}
+        - {name: FEMTOSTREAM_FAIL_ON_SIGNAL, value: 'true'}
         ports:
         - {name: http, containerPort: 8080}
         startupProbe:
@@ -402,6 +403,7 @@ spec:
         - name: FEMTOSTREAM_SHARD
           valueFrom:
             fieldRef: {fieldPath: 'metadata.annotations[''batch.kubernetes.io/job-completion-index'']'}
+        - {name: FEMTOSTREAM_FAIL_ON_SIGNAL, value: 'true'}
         ports:
         - {name: http, containerPort: 8080}
         startupProbe:

@@ -89,10 +89,11 @@ class Cancel(_Record, frozen=True):
 
 
 class ChunkId(_Record, frozen=True):
-    """A chunk of one of a user's sessions."""
+    """A chunk of one of a user's sessions. Its level tells it from one that was taken back."""
 
     session: Count
     chunk: Count
+    level: Count
 
 
 class PlaybackStatus(_Record, frozen=True):
@@ -212,10 +213,14 @@ class Notice(_Message, frozen=True):
 
 
 class Tick(_Message, frozen=True):
-    """A slot begins, for users and the controller. The `silent` helpers send nothing in it."""
+    """A slot begins, for users and the controller. The `silent` helpers send nothing in it.
+
+    Above 0, `retry_slots` replaces the setup's: in real time it follows the clock's speed.
+    """
 
     slot: Count
     silent: tuple[Id, ...] = ()
+    retry_slots: Count = 0
 
 
 class HelperTick(_Message, frozen=True):

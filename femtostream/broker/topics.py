@@ -45,9 +45,15 @@ def report(user: str, helper: str) -> str:
 
 
 def may_carry(topic: str, message: Message) -> bool:
-    """Whether the topic is the sender's own: a broker's access rules see only topics."""
+    """Whether the topic is the sender's own, and a report's addressee's.
+
+    A broker's access rules see only topics.
+    """
     if type(message) is Report:
-        return topic.startswith(report(message.user, ""))
+        helper = topic.rpartition("/")[2]
+        return topic == report(message.user, helper) and helper in (
+            message.addressees() or [NOBODY]
+        )
     if type(message) is Beacon:
         return topic == beacon(message.helper)
     if type(message) is Offer:

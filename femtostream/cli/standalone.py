@@ -90,6 +90,10 @@ def node(
     media_url: Annotated[
         str | None, from_environment("MEDIA_URL", "URL", "How others reach that.")
     ] = None,
+    fail_on_signal: Annotated[
+        bool,
+        from_environment("FAIL_ON_SIGNAL", None, "Exit with 1 on SIGTERM.", "--fail-on-signal"),
+    ] = False,
     timeout: Timeout = 60,
     username: Username = None,
     password_file: PasswordFile = None,
@@ -126,7 +130,7 @@ def node(
     real = RealBytes([*map(str, packages or ())], fetching, save, media_host, media_port, media_url)
     crew = Crew([(role.value, name) for name in names], code, real)
     title = crew.nodes[0].name + (f" and {len(names) - 1} more" if len(names) > 1 else "")
-    _serve(title, log_format, serve_nodes(service, crew))
+    _serve(title, log_format, serve_nodes(service, crew, fail_on_signal))
 
 
 def emulator(

@@ -71,6 +71,8 @@ def _job(layout: Layout, group: Group) -> Manifest:
             {"name": "FEMTOSTREAM_ID", "value": ",".join(group.ids)},
             {"name": "FEMTOSTREAM_SHARDS", "value": str(group.count)},
             {"name": "FEMTOSTREAM_SHARD", "valueFrom": {"fieldRef": {"fieldPath": _INDEX}}},
+            # A Job does not replace an evicted pod that exits with 0.
+            {"name": "FEMTOSTREAM_FAIL_ON_SIGNAL", "value": "true"},
         ]
     else:
         pod["spec"]["terminationGracePeriodSeconds"] = 120

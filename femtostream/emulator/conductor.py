@@ -1,7 +1,6 @@
 """The emulator as a state machine: it gives out settings, links and ticks, and closes slots."""
 
 from collections.abc import Callable
-from itertools import islice
 from math import inf
 from secrets import token_hex
 from time import monotonic
@@ -17,7 +16,6 @@ from femtostream.broker.messages import (
     Report,
     RollCall,
     Stop,
-    Tick,
 )
 from femtostream.broker.router import Outbox, ParticipantError
 from femtostream.emulator.arrivals import Arrivals
@@ -25,14 +23,14 @@ from femtostream.emulator.ledger import Ledger, SlotRecord
 from femtostream.emulator.network import Network
 from femtostream.emulator.pace import Pace
 from femtostream.emulator.roster import Roster
-from femtostream.emulator.standstill import StandstillGuard, name_some
+from femtostream.emulator.standstill import StandstillGuard
 from femtostream.emulator.ticks import Ticks
 from femtostream.emulator.world import World
 
 MAX_OPEN_SLOTS = 900
 """A real-time clock is held before nodes would forget the messages that they still owe."""
 
-_SLOTS_AT_ONCE = 20
+SLOTS_AT_ONCE = 20
 
 
 class Emulator:
@@ -61,14 +59,14 @@ class Emulator:
         self.network = Network(world)
         self.ledger = Ledger()
         self.pace = Pace(world.slot_seconds, speed, world.realtime, monotonic)
+        self.ticks = Ticks(world, self.network, self.roster, self.pace)
+        self.notices: dict[tuple[int, str], Notice] = {}
+        """By slot and user, those that have not been confirmed."""
         self.prepared_slot = self.begun_slot = -1
         self._on_slot = on_slot
         self._life = token_hex(4)
         self._arrivals = Arrivals(world)
         self._guard = StandstillGuard(world, self.network)
-        self._notices: dict[tuple[int, str], Notice] = {}
-        self._offered: set[str] = set()
-        self._ticks = Ticks(self.network, self.roster, world.realtime)
 
     @property
     def paced_slots(self) -> int:
@@ -78,6 +76,11 @@ class Emulator:
     @property
     def can_advance(self) -> bool:
         return not self.finished and self._next_step() is not None
+
+    @property
+    def awaits_notices(self) -> bool:
+        """Once a real-time clock runs, it does not wait for them to be confirmed."""
+        return bool(self.notices) and not (self.world.realtime and self.begun_slot >= 0)
 
     def start(self) -> Outbox:
         return self.roll_call()
@@ -95,18 +98,18 @@ class Emulator:
             if message.slot is None:
                 self.roster.admit(message, self.prepared_slot + 1)
             elif message.role == "user":
-                self._notices.pop((message.slot, message.node), None)
+                self.notices.pop((message.slot, message.node), None)
             return self.advance()
         elif type(message) is Hello:
             return self._on_hello(message)
         elif type(message) is Offer and message.slot == ledger.oldest_slot:
-            self._offered.add(message.helper)
+            ledger.offered.add(message.helper)
         return [] if ledger.owe_report or ledger.owe_beacon else self.advance()
 
     def advance(self) -> Outbox:
         """Take each step that nothing holds up. Call it whenever the pace may allow a slot."""
         ledger, outbox = self.ledger, []
-        for _ in range(_SLOTS_AT_ONCE):
+        for _ in range(SLOTS_AT_ONCE):
             while ledger.oldest_slot <= self.begun_slot and not self.finished:
                 if ledger.owe_report or ledger.owe_beacon:
                     break
@@ -117,78 +120,27 @@ class Emulator:
             outbox += step()
         return outbox
 
-    def laggards(self) -> list[str]:
-        """The nodes that hold up the oldest slot, not those that only wait for them."""
-        ledger, roster = self.ledger, self.roster
-        if self.finished or ledger.oldest_slot > self.begun_slot:
-            nodes = roster.missing if self.prepared_slot < 0 else self._awaited_users()
-        elif ledger.oldest_slot < self.begun_slot:  # in real time, a later tick ends every wait
-            nodes = ledger.owe_beacon | ledger.owe_report
-        elif self.world.controller and topics.CONTROLLER not in roster.off and ledger.owe_beacon:
-            ungranted = not ledger.records[ledger.oldest_slot].beacons
-            silent = ledger.owe_beacon - self._offered
-            nodes = silent or ({topics.CONTROLLER} if ungranted else ledger.owe_beacon)
-        else:
-            nodes = ledger.owe_beacon or ledger.owe_report
-        return [] if self.finished else sorted(nodes)
-
-    def repeat(self) -> Outbox:
-        """Send again whatever may have been lost."""
-        if self.finished:
-            return [(topics.EVERYONE, Stop())]
-        outbox = self.roll_call() if self.prepared_slot < 0 else self._notices_again()
-        for slot in islice(range(self.ledger.oldest_slot, self.begun_slot + 1), _SLOTS_AT_ONCE):
-            missing, tick = set(self.ledger.missing(slot)), self._ticks.for_users(slot)
-            outbox += self._ticks.for_helpers(slot, missing if self.world.realtime else None)
-            again = {(it, slot) for it in missing if self.roster.roles[it] == "user"}
-            if not self.world.realtime:
-                again |= {
-                    (it, slot - 1) for node in missing for it in self._ticks.writers.get(node, ())
-                }
-                again |= {(topics.CONTROLLER, slot)} if self.world.controller else set()
-            outbox += [(topics.inbox(it), Tick(of, tick.silent)) for it, of in sorted(again)]
-        return outbox
-
-    def give_up(self) -> Outbox:
-        """Go on without the laggards if the scenario allows it, or else end the run."""
-        laggards = self.laggards()
-        if self.prepared_slot < 0 or not self.world.carry_on:
-            when = (
-                f"in slot {self.ledger.oldest_slot}" if self.prepared_slot >= 0 else "at the start"
-            )
-            names = name_some([self.roster.title(node) for node in laggards])
-            raise ParticipantError(f"no answer {when} from {names}")
-        return self.lose(laggards)
+    def write_off(self, node: str) -> None:
+        """Expect nothing of it until it joins again."""
+        self.ledger.write_off(self.roster.lose(node, self.ledger.oldest_slot))
+        self.notices = {key: it for key, it in self.notices.items() if key[1] != node}
 
     def _on_hello(self, hello: Hello) -> Outbox:
-        outbox = []
         if self.roster.is_restart(hello):
             if self.prepared_slot < 0:
                 self.roster.missing.add(hello.node)
             elif self.world.carry_on:
-                outbox = self.lose([hello.node])
+                self.write_off(hello.node)
             else:
                 name, slot = self.roster.title(hello.node), self.ledger.oldest_slot
                 raise ParticipantError(f"{name} was restarted in slot {slot}, or runs twice")
-        return outbox + self.roster.greet(hello)
-
-    def lose(self, nodes: list[str]) -> Outbox:
-        """Go on without them, until they join again."""
-        for node in nodes:
-            self.ledger.write_off(self.roster.lose(node, self.ledger.oldest_slot))
-        self._notices = {key: it for key, it in self._notices.items() if key[1] not in nodes}
-        return self.repeat() + self.advance()
-
-    def _awaited_users(self) -> set[str]:
-        """Once a real-time clock runs, it does not wait for notices to be confirmed."""
-        running = self.world.realtime and self.begun_slot >= 0
-        return set() if running else {user for _, user in self._notices}
+        return self.roster.greet(hello)
 
     def _next_step(self) -> Callable[[], Outbox] | None:
         realtime, open_slots = self.world.realtime, len(self.ledger.records)
         if self.prepared_slot > self.begun_slot:
-            waiting = self._notices and not (realtime and self.begun_slot >= 0)
-            return None if waiting or (realtime and self.pace.wait_seconds()) else self._begin_slot
+            waiting = (realtime and self.pace.wait_seconds()) or self.awaits_notices
+            return None if waiting else self._begin_slot
         if self.prepared_slot + 1 == self.world.slots or (
             self.begun_slot < 0 and self.roster.missing
         ):
@@ -222,24 +174,22 @@ class Emulator:
         for user in (user for user in dict.fromkeys(users) if user not in roster.missing):
             sessions = (started[user],) if user in started else ()
             notice = Notice(slot, network.user_links[user], sessions, roster.since.get(user, 0))
-            self._notices[slot, user] = notice
+            self.notices[slot, user] = notice
             outbox.append((topics.inbox(user), notice))
         return outbox
-
-    def _notices_again(self) -> Outbox:
-        return [(topics.inbox(user), notice) for (_, user), notice in self._notices.items()]
 
     def _begin_slot(self) -> Outbox:
         slot = self.begun_slot = self.prepared_slot
         if self.world.realtime:
-            self.ledger.records[slot].lag_ms = round(1000 * self.pace.note_slot())
-        return [(topics.TICK, self._ticks.for_users(slot)), *self._ticks.for_helpers(slot)]
+            record, lag_seconds = self.ledger.records[slot], self.pace.note_slot()
+            record.lag_ms = round(1000 * lag_seconds)
+            record.late = lag_seconds > self.pace.period_seconds / 2
+        return [(topics.TICK, self.ticks.for_users(slot)), *self.ticks.for_helpers(slot)]
 
     def _close_slot(self) -> Outbox:
         record = self.ledger.close_oldest()
         self._on_slot(record)
-        self._offered.clear()
-        self._ticks.note_closed(record)
+        self.ticks.note_closed(record)
         if self.world.slots is None:
             steered = any("operator" in causes for causes in self.roster.off.values())
             self._guard.check(record, more_to_come=steered or not self._arrivals.exhausted)

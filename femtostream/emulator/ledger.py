@@ -19,6 +19,8 @@ class SlotRecord(Struct):
     beacons: dict[str, Beacon] = {}
     reports: dict[str, Report] = {}
     lag_ms: int = 0
+    late: bool = False
+    """Whether its tick was over half a slot behind the clock."""
 
 
 class Ledger:
@@ -29,6 +31,8 @@ class Ledger:
         self.oldest_slot = 0
         self.owe_beacon: set[str] = set()
         self.owe_report: set[str] = set()
+        self.offered: set[str] = set()
+        """The helpers that have made the controller their offer in the oldest slot."""
         self._helpers: dict[int, set[str]] = {}
         """By slot, the helpers that are on."""
         self._sessions: dict[str, set[int]] = {}
@@ -87,6 +91,7 @@ class Ledger:
                     if not self._sessions[user]:
                         del self._sessions[user]
         self.oldest_slot += 1
+        self.offered.clear()
         if following := self.records.get(self.oldest_slot):
             self._take_up(following)
         return record

@@ -21,6 +21,10 @@ class Pace:
         self._clock = clock
         self._due_at: float | None = None
 
+    @property
+    def period_seconds(self) -> float:
+        return self._slot_seconds / self.speed
+
     def wait_seconds(self) -> float:
         if self.paused and not self.steps:
             return inf
@@ -28,7 +32,7 @@ class Pace:
 
     def note_slot(self) -> float:
         """A slot begins. Returns by how many seconds it is late."""
-        now, period = self._clock(), self._slot_seconds / self.speed
+        now, period = self._clock(), self.period_seconds
         due_at = now if self._due_at is None else self._due_at
         self._due_at = due_at + period if self._realtime else max(due_at + period, now)
         self.steps -= self.steps > 0

@@ -104,6 +104,7 @@ class Recorder:
             mean_quality=round(fsum(qualities) / played, 6) if played else None,
             stale_beacons=stale,
             late_requests=late,
+            late_ticks=int(record.late),
             lag_ms=record.lag_ms,
         )
         self._write(SlotRow, [row])
@@ -135,7 +136,7 @@ class Recorder:
             logs = self.logs.get(user, {})
             for delivery in deliveries:
                 if log := logs.get(delivery.session):
-                    log.note_arrival(beacon.slot, beacon.helper, delivery.chunk)
+                    log.note_arrival(beacon.slot, beacon.helper, delivery.chunk, delivery.level)
                     if log.status.ended and log.closed:
                         self._retire(log)
         return sent_bits

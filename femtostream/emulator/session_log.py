@@ -60,10 +60,12 @@ class SessionLog:
     def note_cancel(self, chunk: int) -> None:
         self._in_flight.discard(chunk)
 
-    def note_arrival(self, slot: int, helper: str, number: int) -> None:
-        if number in self._in_flight and (chunk := self.chunks[number]).request.helper == helper:
-            chunk.arrived_slot = slot
-            self._in_flight.remove(number)
+    def note_arrival(self, slot: int, helper: str, number: int, level: int) -> None:
+        if number in self._in_flight:
+            chunk = self.chunks[number]
+            if chunk.request.helper == helper and chunk.request.level == level:
+                chunk.arrived_slot = slot
+                self._in_flight.remove(number)
 
     def note_playback(self, slot: int, status: PlaybackStatus) -> None:
         chunks = self.chunks
@@ -77,7 +79,7 @@ class SessionLog:
                 if chunk := chunks.get(number):
                     chunk.playable_slot = slot
                     if chunk.arrived_slot is None and not chunk.skipped:  # its beacon never came
-                        self.note_arrival(slot, chunk.request.helper, number)
+                        self.note_arrival(slot, chunk.request.helper, number, chunk.request.level)
         self.stalled = status.stall_slots != self.status.stall_slots
         self.status = status
         self._slots += 1

@@ -62,6 +62,7 @@ class SlotRow(NamedTuple):
     mean_quality: float | None
     stale_beacons: int
     late_requests: int
+    late_ticks: int
     lag_ms: int
 
 

@@ -1,23 +1,26 @@
 """What a slot's ticks tell users and helpers."""
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Iterable
 
 from femtostream.broker import topics
 from femtostream.broker.messages import Beacon, HelperTick, Tick
 from femtostream.broker.router import Outbox
 from femtostream.emulator.ledger import SlotRecord
 from femtostream.emulator.network import Network
+from femtostream.emulator.pace import Pace
 from femtostream.emulator.roster import Roster
+from femtostream.emulator.world import World
 
 
 class Ticks:
-    def __init__(self, network: Network, roster: Roster, realtime: bool) -> None:
+    def __init__(self, world: World, network: Network, roster: Roster, pace: Pace) -> None:
         self.writers: dict[str, list[str]] = {}
         """By helper, the users whose reports of the last closed slot were addressed to it."""
         self._network = network
         self._roster = roster
-        self._realtime = realtime
+        self._world = world
+        self._pace = pace
         self._beacons: dict[str, Beacon] = {}
 
     def note_closed(self, record: SlotRecord) -> None:
@@ -27,15 +30,15 @@ class Ticks:
                 self.writers[helper].append(user)
 
     def for_users(self, slot: int) -> Tick:
-        roster = self._roster
-        return Tick(slot, tuple(sorted(it for it in roster.off if roster.roles[it] == "helper")))
+        roster, world = self._roster, self._world
+        silent = tuple(sorted(it for it in roster.off if roster.roles[it] == "helper"))
+        return Tick(slot, silent, world.retry_slots_at(self._pace.speed) if world.realtime else 0)
 
-    def for_helpers(self, slot: int, only: Container[str] | None = None) -> Outbox:
+    def for_helpers(self, slot: int, helpers: Iterable[str] | None = None) -> Outbox:
+        """By default for those that are on. In real time, one that is off may owe an older slot."""
         outbox: Outbox = []
-        off = self._roster.off
-        for helper, links in self._network.helper_links.items():
-            if helper in off or (only is not None and helper not in only):
-                continue
+        off, links = self._roster.off, self._network.helper_links
+        for helper in [it for it in links if it not in off] if helpers is None else helpers:
             since, writers = self._roster.since.get(helper, 0), self.writers.get(helper, [])
             gone: tuple[str, ...] = ()
             if off:
@@ -43,6 +46,7 @@ class Ticks:
                 known = {topics.CONTROLLER, *writers, *(beacon.backlog_bits if beacon else ())}
                 gone = tuple(sorted(known & off.keys()))
                 writers = [user for user in writers if user not in off]
-            expect = () if self._realtime or since == slot else tuple(writers)
-            outbox.append((topics.inbox(helper), HelperTick(slot, links, expect, since, gone)))
+            expect = () if self._world.realtime or since == slot else tuple(writers)
+            tick = HelperTick(slot, links[helper], expect, since if since <= slot else 0, gone)
+            outbox.append((topics.inbox(helper), tick))
         return outbox

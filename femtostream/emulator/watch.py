@@ -4,8 +4,8 @@ import logging
 from math import inf
 
 from femtostream.broker.router import Outbox
+from femtostream.emulator import recovery
 from femtostream.emulator.conductor import Emulator
-from femtostream.emulator.standstill import name_some
 
 _LOOK_SECONDS = 0.05
 _LAST_REPEAT_SECONDS = 2.0
@@ -40,7 +40,7 @@ class Watch:
         if not connected:
             self._state = None
             return []
-        outbox, laggards = emulator.advance(), emulator.laggards()
+        outbox, laggards = emulator.advance(), recovery.laggards(emulator)
         started = emulator.prepared_slot >= 0
         if (started or not laggards) and now >= self._roll_call_at:
             self._roll_call_at = now + self._roll_call_seconds
@@ -52,15 +52,13 @@ class Watch:
             self._repeat_at = now + self._first_repeat_seconds
             self._remind_at = now + _REMINDER_SECONDS
         elif now - self._moved_at >= (self._timeout_seconds if started else self._join_seconds):
-            outbox += emulator.give_up()
-            _log.warning("going on without %s", self._names(laggards))
+            names = recovery.name_laggards(emulator)
+            outbox += recovery.give_up(emulator)
+            _log.warning("going on without %s", names)
         elif now >= self._repeat_at:
             self._repeat_at = now + min(now - self._moved_at, _LAST_REPEAT_SECONDS)
-            outbox += emulator.repeat()
+            outbox += recovery.repeat(emulator)
         elif now >= self._remind_at:
             self._remind_at = now + _REMINDER_SECONDS
-            _log.info("waiting for %s", self._names(laggards))
+            _log.info("waiting for %s", recovery.name_laggards(emulator))
         return outbox
-
-    def _names(self, nodes: list[str]) -> str:
-        return name_some([self._emulator.roster.title(node) for node in nodes])

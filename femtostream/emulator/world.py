@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from math import ceil
 
 from msgspec.structs import replace as amend
 
@@ -11,6 +12,8 @@ from femtostream.emulator.tables import EventRow
 from femtostream.emulator.view import Scene
 
 MAX_SLOTS = 10_000_000
+
+_HICCUP_SECONDS = 0.5
 
 Point = tuple[float, float]
 
@@ -137,16 +140,19 @@ class World:
     carry_on: bool = False
     """Whether the run outlives a node that has been silent for `patience_seconds`."""
     patience_seconds: float = 5
+    retry_slots: int = 4
+    latency_slots: int = 0
+    """The longest that a link holds a request up."""
     realtime: bool = False
 
-    @property
-    def latency_slots(self) -> int:
-        """The longest that a link holds a request up."""
-        links = self.channel.links if isinstance(self.channel, Traces) else ()
-        return max((link.latency_slots for link in links), default=0)
+    def retry_slots_at(self, speed: float) -> int:
+        """In real time. A hiccup of the host is not to pass for a lost message."""
+        hiccup_slots = ceil(_HICCUP_SECONDS * speed / self.slot_seconds)
+        return max(self.retry_slots, hiccup_slots) + self.latency_slots
 
-    def in_real_time(self, retry_slots: int) -> "World":
+    def in_real_time(self, speed: float) -> "World":
         """The same world, with nodes that wait for nobody."""
+        retry_slots = self.retry_slots_at(speed)
         users = (
             replace(it, setup=amend(it.setup, realtime=True, retry_slots=retry_slots))
             for it in self.users

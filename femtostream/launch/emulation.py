@@ -15,6 +15,8 @@ from femtostream.launch.job import Progress
 
 _PROGRESS_EVERY_SECONDS = 0.1
 
+Observer = Callable[[SlotRecord, SlotRow], None]
+
 
 class Emulation:
     recorder: Recorder
@@ -24,7 +26,7 @@ class Emulation:
     ) -> None:
         self.cast = Cast.of(world)
         self.emulator = Emulator(world, self._on_slot, speed)
-        self.observers: list[Callable[[SlotRecord, SlotRow], None]] = []
+        self.observers: list[Observer] = []
         """Each is told of every slot, once it has been recorded."""
         self.progress = Progress(0, 0.0)
         self._chunks = sum(it.viewing.chunks * (it.viewing.sessions or 1) for it in world.users)

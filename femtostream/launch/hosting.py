@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic
@@ -14,8 +15,9 @@ from femtostream.broker.runner import Runner, first_of
 from femtostream.emulator.console import Console
 from femtostream.emulator.journal import Journal
 from femtostream.emulator.watch import Watch
-from femtostream.launch.emulation import Emulation
-from femtostream.launch.job import Outcome, Status
+from femtostream.emulator.world import World
+from femtostream.launch.emulation import Emulation, Observer
+from femtostream.launch.job import Outcome, Progress, Status
 
 _log = logging.getLogger(__name__)
 
@@ -23,25 +25,34 @@ _log = logging.getLogger(__name__)
 class Host:
     def __init__(
         self,
-        emulation: Emulation,
+        world: World,
+        speed: float,
         address: Address,
         run_id: str,
+        *,
         timeout_seconds: float,
         join_seconds: float,
+        paused: bool = False,
+        on_progress: Callable[[Progress], None] = lambda progress: None,
+        on_slot: Observer = lambda record, row: None,
     ) -> None:
-        self.emulation = emulation
-        self._console = Console(emulation.emulator)
+        self._emulation = Emulation(world, on_progress, speed)
+        self._emulation.observers.append(on_slot)
+        self.emulator = self._emulation.emulator
+        if paused:
+            self.emulator.pace.pause()
+        self._console = Console(self.emulator)
         farewell: Outbox = [(topics.EVERYONE, Stop())]
-        self.runner = Runner([emulation.emulator, self._console], address, run_id, farewell)
+        self.runner = Runner([self.emulator, self._console], address, run_id, farewell)
         self._broker = str(address)
         self._woken = asyncio.Event()
         self.stop = asyncio.Event()
         self._timeout_seconds = timeout_seconds
-        self._watch = Watch(emulation.emulator, join_seconds, timeout_seconds)
+        self._watch = Watch(self.emulator, join_seconds, timeout_seconds)
 
     async def serve(self, folder: Path) -> Outcome:
         """Until the run is over, fails, or `stop` is set."""
-        emulation, error = self.emulation, None
+        emulation, error = self._emulation, None
         journal = Journal(folder, emulation.cast)
         emulation.observers.append(lambda record, row: journal.append(record))
         with emulation.recording(folder) as emulator:

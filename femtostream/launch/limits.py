@@ -1,4 +1,4 @@
-"""Refuse at once a run that this machine could not hold."""
+"""Refuse at once a run that this machine could not hold, or not keep time for."""
 
 import os
 from contextlib import suppress
@@ -12,6 +12,11 @@ _PROCESS_BYTES = 6_000_000  # a forked node's own pages; docs/performance.md has
 _BASE_BYTES = 200_000_000
 _SPARE_FILES = 64
 _ADVICE = "pack the nodes into fewer with --workers, or use --engine memory"
+
+
+def check_timeout(seconds: float) -> None:
+    if not 1 <= seconds <= 1e9:
+        raise InputError(f"--timeout: must be from 1 to 1e9 seconds, not {seconds:g}")
 
 
 def check_machine(processes: int, private_broker: bool) -> None:

@@ -4,6 +4,7 @@ import traceback
 
 from femtostream.broker.memory import run_in_memory
 from femtostream.broker.router import Outbox, ParticipantError
+from femtostream.emulator.recovery import give_up
 from femtostream.launch.emulation import Emulation
 from femtostream.launch.job import LOG_FILE, Job, Outcome
 from femtostream.nodes.roles import make_node
@@ -17,7 +18,7 @@ def run_memory_engine(job: Job) -> Outcome:
         with Emulation(job.world, job.on_progress).recording(job.folder) as emulator:
 
             def on_silence() -> Outbox:  # nothing is lost in memory, so nobody is waited for
-                return emulator.advance() or emulator.give_up()
+                return emulator.advance() or give_up(emulator)
 
             run_in_memory([emulator, *nodes], on_silence, job.should_stop)
     except ParticipantError as error:

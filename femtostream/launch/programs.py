@@ -42,17 +42,21 @@ def emulator_main(plan: Plan, address: Address) -> int:
 
 
 async def _emulate(plan: Plan, address: Address) -> None:
-    from femtostream.launch.emulation import Emulation  # NumPy, which nodes do not need
-    from femtostream.launch.hosting import Host
+    from femtostream.launch.hosting import Host  # NumPy, which nodes do not need
 
     def on_progress(progress: Progress) -> None:
         Event("progress", slots=progress.slots, share=progress.share).send(plan)
 
-    emulation = Emulation(pickle.loads(plan.pickled_world), on_progress, plan.speed)
-    if plan.paused:
-        emulation.emulator.pace.pause()
-    seconds = plan.timeout_seconds
-    host = Host(emulation, address, plan.run_id, seconds, seconds + _START_SECONDS)
+    host = Host(
+        pickle.loads(plan.pickled_world),
+        plan.speed,
+        address,
+        plan.run_id,
+        timeout_seconds=plan.timeout_seconds,
+        join_seconds=plan.timeout_seconds + _START_SECONDS,
+        paused=plan.paused,
+        on_progress=on_progress,
+    )
     for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, host.stop.set)
     outcome = await host.serve(plan.folder)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from femtostream.broker.messages import Beacon, ChunkId, Message, Report
+from femtostream.broker.messages import Beacon, ChunkId, Message, Report, Request
 from femtostream.broker.router import Outbox
 from femtostream.inputs.videos.package import read_package, segment_path
 from femtostream.nodes.helper import Helper
@@ -27,9 +27,10 @@ def index_packages(folders: Iterable[Path]) -> dict[str, tuple[Path, int]]:
 
 
 class _Transfer:
-    def __init__(self, segments: tuple[str, ...], size: int, requested_slot: int) -> None:
-        self.segments = segments
-        self.size = size
+    def __init__(self, request: Request, requested_slot: int) -> None:
+        self.name = ChunkId(request.session, request.chunk, request.level)
+        self.segments = request.segments
+        self.size = request.bits // 8
         self.requested_slot = requested_slot
         self.released = 0
         self.delivered_slot: int | None = None
@@ -46,7 +47,8 @@ class MediaHelper(Helper):
     ) -> None:
         super().__init__(helper_id, schedulers)
         self._index = index
-        self._transfers: dict[tuple[str, ChunkId], _Transfer] = {}
+        self._transfers: dict[tuple[str, int, int], _Transfer] = {}
+        """By user, session and chunk."""
 
     def receive(self, message: Message) -> Outbox:
         outbox = super().receive(message)
@@ -58,7 +60,7 @@ class MediaHelper(Helper):
     async def send_chunk(self, request: web.Request) -> web.StreamResponse:
         """`GET <url>/<user>/<session>/<chunk>`, for a chunk that the user has asked of it."""
         place = request.match_info
-        key = (place["user"], ChunkId(int(place["session"]), int(place["chunk"])))
+        key = (place["user"], int(place["session"]), int(place["chunk"]))
         if (transfer := self._transfers.get(key)) is None:
             raise web.HTTPNotFound(text="this helper owes no such chunk")
         content = b"".join(map(self._read, transfer.segments))
@@ -82,20 +84,23 @@ class MediaHelper(Helper):
     def _take(self, report: Report) -> None:
         super()._take(report)
         for cancel in (it for it in report.cancels if it.helper == self.id):
-            self._forget((report.user, ChunkId(cancel.session, cancel.chunk)))
+            self._forget((report.user, cancel.session, cancel.chunk))
         for it in (it for it in report.requests if it.helper == self.id and it.segments):
             known = [self._index[digest][1] for digest in it.segments if digest in self._index]
-            name = ChunkId(it.session, it.chunk)
-            refused = name in self._refused.get(report.user, ())
-            if len(known) == len(it.segments) and sum(known) == it.bits and not refused:
-                self._forget((report.user, name))
-                self._transfers[report.user, name] = _Transfer(
-                    it.segments, it.bits // 8, report.slot
-                )
+            key, transfer = (report.user, it.session, it.chunk), _Transfer(it, report.slot)
+            refused = transfer.name in self._refused.get(report.user, ())
+            overtaken = self._transfers.get(key, transfer).requested_slot > report.slot
+            if (
+                len(known) == len(it.segments)
+                and sum(known) == it.bits
+                and not (refused or overtaken)
+            ):
+                self._forget(key)
+                self._transfers[key] = transfer
 
     def _release(self, beacon: Beacon) -> None:
         for key, transfer in list(self._transfers.items()):
-            user, name = key
+            user, name = key[0], transfer.name
             head = self._queues.head(user)
             if name in beacon.deliveries.get(user, ()):
                 transfer.delivered_slot = beacon.slot
@@ -105,10 +110,10 @@ class MediaHelper(Helper):
                     self._forget(key)
             elif head is None and beacon.slot == self.slot:  # its queue was freed
                 self._forget(key)
-            elif head and (head.session, head.chunk) == (name.session, name.chunk):
+            elif head and ChunkId(head.session, head.chunk, head.level) == name:
                 transfer.release((8 * transfer.size - head.unsent_bits) // 8)
 
-    def _forget(self, key: tuple[str, ChunkId]) -> None:
+    def _forget(self, key: tuple[str, int, int]) -> None:
         if transfer := self._transfers.pop(key, None):
             transfer.changed.set()
 

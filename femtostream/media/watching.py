@@ -8,7 +8,8 @@ from io import BytesIO
 from aiohttp import web
 
 from femtostream.broker.messages import Media
-from femtostream.media.user import MediaUser, Viewer
+from femtostream.media.screen import Viewer
+from femtostream.media.user import MediaUser
 
 _MAX_CHUNKS_BEHIND = 200
 _FRAGMENTED = {
@@ -66,7 +67,7 @@ async def send_stream(user: MediaUser, request: web.Request) -> web.StreamRespon
         headers={"Content-Type": "video/mp4", "Cache-Control": "no-store"}
     )
     viewer, muxer = Viewer(), None
-    user.viewers.add(viewer)
+    user.screen.viewers.add(viewer)
     try:
         await response.prepare(request)
         while (item := await viewer.get()) and viewer.qsize() < _MAX_CHUNKS_BEHIND:
@@ -77,7 +78,7 @@ async def send_stream(user: MediaUser, request: web.Request) -> web.StreamRespon
     except ConnectionError:
         pass
     finally:
-        user.viewers.discard(viewer)
+        user.screen.viewers.discard(viewer)
     return response
 
 

@@ -11,7 +11,7 @@ from femtostream.nodes.impairment import delay_of
 class ExactHearing:
     """In lockstep without impairments: the slot's own beacon from each linked helper."""
 
-    stale_beacons = 0
+    stale_beacons = retry_slots = 0
     mute: frozenset[str] = frozenset()
 
     def __init__(self) -> None:
@@ -45,6 +45,7 @@ class PatchyHearing:
         """How many of the last slot's beacons had to be done without."""
         self.mute: frozenset[str] = frozenset()
         """Linked helpers that have not been heard for `retry_slots`."""
+        self.retry_slots = setup.retry_slots
         self._user = user
         self._setup = setup
         self._unread: dict[str, dict[int, Beacon]] = defaultdict(dict)
@@ -68,7 +69,7 @@ class PatchyHearing:
             unread = self._unread[helper]
             heard = [unread.pop(number) for number in sorted(unread) if number <= slot]
             quiet_slots[helper] = 0 if heard else self._quiet_slots.get(helper, 0) + 1
-            if quiet_slots[helper] < self._setup.retry_slots:
+            if quiet_slots[helper] < self.retry_slots:
                 beacons[helper] = self._view(helper, heard, slot)
         self._quiet_slots = quiet_slots
         self.mute = self.awaited - beacons.keys()

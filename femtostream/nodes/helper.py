@@ -51,18 +51,18 @@ class Helper(Node):
         if not isinstance(setup, HelperSetup):
             return False
         self._setup = setup
+        self._history = deque(maxlen=REALTIME_HISTORY_SLOTS if setup.realtime else 1)
         self._switch_on(0)
         if setup.controlled:
             self.topics |= {topics.GRANT}
         return True
 
     def _switch_on(self, slot: int) -> None:
-        """Nothing outlasts being off."""
+        """Nothing outlasts being off but its beacons, which the emulator may still lack."""
         setup = self._setup
         self._since, self.slot = slot, slot - 1
         self._queues, self._intake = Queues(), Intake(setup)
         self._next_tick = self._offered = None
-        self._history = deque(maxlen=REALTIME_HISTORY_SLOTS if setup.realtime else 1)
         self._scheduler = Supervised(
             self.name, "scheduler", setup.scheduler, self._schedulers, slot
         )
@@ -92,7 +92,7 @@ class Helper(Node):
         if tick.slot <= self.slot:
             if tick.slot == self.slot and self._offered is not None:
                 return self._schedule(self._offered, tick)
-            return [(self._beacon_topic, it) for it in self._history if it.slot == tick.slot]
+            return self._beacon_again(tick.slot)
         if not self._setup.realtime:
             return self._begin_when_ready(tick) if tick.slot == self.slot + 1 else []
         # In real time it waits for nothing: slots that it missed are served now, without a grant.
@@ -100,6 +100,13 @@ class Helper(Node):
         while self.slot + 1 < tick.slot:
             outbox += self._serve_alone(self._begin(replace(tick, slot=self.slot + 1)))
         return outbox + self._schedule(self._begin(tick), tick)
+
+    def _beacon_again(self, slot: int) -> Outbox:
+        """In real time it may have gone off before it ever had that slot's tick."""
+        beacons = [it for it in self._history if it.slot == slot]
+        if self._setup.realtime and not beacons:
+            beacons = [Beacon(self.id, slot, self._setup.videos, 0, 0, {}, {}, {}, url=self.url)]
+        return [(self._beacon_topic, it) for it in beacons]
 
     def _begin_when_ready(self, tick: HelperTick) -> Outbox:
         """In lockstep it acts once the tick and all of the last slot's requests are in."""
@@ -129,7 +136,7 @@ class Helper(Node):
                 continue
             self._refusals += 1
             if len(refused := self._refused.setdefault(user, [])) < _MAX_REFUSALS_NAMED:
-                refused.append(ChunkId(it.session, it.chunk))
+                refused.append(ChunkId(it.session, it.chunk, it.level))
 
     def _schedule(self, queues: list[Queue], tick: HelperTick) -> Outbox:
         """Without the controller, a helper falls back on its own scheduler."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from femtostream.broker.messages import Cancel, ChunkId, Link, Request
 from femtostream.nodes.scheduler import Queue, QueuedChunk
 
@@ -22,7 +24,7 @@ class Queues:
         ]
 
     def add(self, user: str, request: Request, slot: int) -> None:
-        chunk = QueuedChunk(request.session, request.chunk, slot, request.bits)
+        chunk = QueuedChunk(request.session, request.chunk, slot, request.bits, request.level)
         self._chunks[user] = (*self._chunks.get(user, ()), chunk)
         self.backlog_bits[user] = self.backlog_bits.get(user, 0) + request.bits
 
@@ -47,7 +49,7 @@ class Queues:
 
     def listing(self) -> dict[str, tuple[ChunkId, ...]]:
         return {
-            user: tuple(ChunkId(it.session, it.chunk) for it in chunks)
+            user: tuple(ChunkId(it.session, it.chunk, it.level) for it in chunks)
             for user, chunks in self._chunks.items()
         }
 
@@ -57,12 +59,11 @@ class Queues:
         completed: list[ChunkId] = []
         for chunk in chunks:
             if chunk.unsent_bits > left_bits:
-                unsent_bits = chunk.unsent_bits - left_bits
-                head = QueuedChunk(chunk.session, chunk.chunk, chunk.requested_slot, unsent_bits)
+                head = replace(chunk, unsent_bits=chunk.unsent_bits - left_bits)
                 self._shorten(user, (head, *chunks[len(completed) + 1 :]), bits)
                 break
             left_bits -= chunk.unsent_bits
-            completed.append(ChunkId(chunk.session, chunk.chunk))
+            completed.append(ChunkId(chunk.session, chunk.chunk, chunk.level))
         else:
             self._shorten(user, (), bits)
         return tuple(completed)

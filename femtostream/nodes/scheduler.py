@@ -19,6 +19,7 @@ class QueuedChunk(Struct, frozen=True, gc=False):
     chunk: int
     requested_slot: int
     unsent_bits: int
+    level: int = 0
 
 
 class Queue(Struct, frozen=True, gc=False):

@@ -54,12 +54,13 @@ class Stream:
         self._reconsiders = type(instance).reconsider is not UserPolicy.reconsider
 
     def arrive(self, helper: str, chunks: Iterable[ChunkId], slot: int) -> None:
-        """Take this session's among `chunks`, unless they have since been asked of another."""
+        """Take this session's among `chunks`, unless they have since been asked for otherwise."""
         in_flight, session = self._in_flight, self.session.number
         for it in chunks:
             if it.session != session or it.chunk not in in_flight:
                 continue
-            if (pending := in_flight[it.chunk]).helper.id != helper:
+            pending = in_flight[it.chunk]
+            if pending.helper.id != helper or pending.level != it.level:
                 continue
             del in_flight[it.chunk]
             if self._listens:
@@ -77,7 +78,7 @@ class Stream:
         queued = None if beacon.queued is None else set(beacon.queued.get(user, ()))
         for it in self._in_flight.values():
             if it.helper.id == beacon.helper:
-                name = ChunkId(self.session.number, it.chunk)
+                name = ChunkId(self.session.number, it.chunk, it.level)
                 overdue = beacon.slot >= it.requested_slot + retry_slots
                 if name in refused or (overdue and queued is not None and name not in queued):
                     self._lost.add(it.chunk)

@@ -61,6 +61,8 @@ class User(Node):
             if message.slot != self.slot or not self._streams:
                 return self._on_other_tick(message)
             self._ticked = True
+            if message.retry_slots:
+                self._hearing.retry_slots = message.retry_slots
             if message.silent != self._silent:
                 self._note_silent(message.silent)
         elif type(message) is Notice and self.configured:
@@ -165,14 +167,14 @@ class User(Node):
             if user in beacon.deliveries:
                 stream.arrive(helper, beacon.deliveries[user], self.slot)
             if beacon.queued is not None or beacon.refused:
-                stream.check_against(user, beacon, self._setup.retry_slots)
+                stream.check_against(user, beacon, self._hearing.retry_slots)
             if video in beacon.videos:
                 backlog_bits = beacon.backlog_bits.get(user, 0)
                 neighbours.append(Neighbour(helper, capacity_bits, backlog_bits, beacon.wait_slots))
         return neighbours
 
     def _publish(self, report: Report) -> Outbox:
-        if len(report.requests) == 1 and not report.cancels:  # the usual case
-            return [(topics.report(self.id, report.requests[0].helper), report)]
-        helpers = report.addressees() or [topics.NOBODY]
-        return [(topics.report(self.id, helper), report) for helper in helpers]
+        outbox: Outbox = []
+        for helper in report.addressees() or [topics.NOBODY]:  # a comprehension is a further call
+            outbox.append((topics.report(self.id, helper), report))
+        return outbox

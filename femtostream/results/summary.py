@@ -49,7 +49,7 @@ def write_summary(
     """`start` is what was known before the run."""
     recover_tables(folder)
     slots, network = network_metrics(read_rows(folder, HelperRow), read_rows(folder, SlotRow))
-    timing = _timing(folder, scenario.slot_seconds / (start["speed"] or 1))
+    timing = _timing(folder)
     cautions = [*start["cautions"], *_host_effects(folder, start["clock"], timing)]
     sessions = list(read_rows(folder, SessionRow))
     if {it.user for it in sessions} - {it.user for it in sessions if it.played}:
@@ -91,12 +91,12 @@ def recover_tables(folder: Path) -> bool:
     return rebuild_tables(folder)
 
 
-def _timing(folder: Path, period_seconds: float) -> dict[str, int]:
+def _timing(folder: Path) -> dict[str, int]:
     sums = Counter(dict.fromkeys(("stale_beacons", "late_requests", "late_ticks", "max_lag_ms"), 0))
     for row in read_rows(folder, SlotRow):
         sums["stale_beacons"] += row.stale_beacons
         sums["late_requests"] += row.late_requests
-        sums["late_ticks"] += row.lag_ms > 500 * period_seconds
+        sums["late_ticks"] += row.late_ticks
         sums["max_lag_ms"] = max(sums["max_lag_ms"], row.lag_ms)
     return dict(sums)
 

@@ -8,7 +8,6 @@ from math import inf
 
 from femtostream.emulator.ledger import SlotRecord
 from femtostream.emulator.tables import SlotRow
-from femtostream.launch.emulation import Emulation
 from femtostream.launch.hosting import Host
 from femtostream.launch.job import Progress
 from femtostream.lifecycle import Run
@@ -37,7 +36,7 @@ async def serve_emulator(
         sums.update(stale_beacons=row.stale_beacons, late_requests=row.late_requests)
 
     def figures() -> Mapping[str, float]:
-        emulator = emulation.emulator
+        emulator = host.emulator
         counts = {name: sums[name] for name in ("stale_beacons", "late_requests")}
         return {
             "slot": emulator.begun_slot,
@@ -46,9 +45,16 @@ async def serve_emulator(
             **gauges,
         }
 
-    emulation = Emulation(run.world, on_progress, run.speed)
-    emulation.observers.append(on_slot)
-    host = Host(emulation, service.address, service.run_id, service.timeout_seconds, inf)
+    host = Host(
+        run.world,
+        run.speed,
+        service.address,
+        service.run_id,
+        timeout_seconds=service.timeout_seconds,
+        join_seconds=inf,
+        on_progress=on_progress,
+        on_slot=on_slot,
+    )
     async with service.running(host.runner, host.stop, figures):
         folder = run.begin(out, overwrite)
         _log.info("waiting for %d nodes in the run %r", len(run.world.nodes()), service.run_id)

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from functools import partial
 
 from femtostream.broker.runner import Runner, first_of
+from femtostream.errors import RunError
 from femtostream.launch.crew import Crew
 from femtostream.standalone.service import Service
 
 _log = logging.getLogger(__name__)
 
 
-async def serve_nodes(service: Service, crew: Crew) -> None:
+async def serve_nodes(service: Service, crew: Crew, fail_on_signal: bool) -> None:
     nodes = crew.nodes
     runner, stop = Runner(nodes, service.address, service.run_id), asyncio.Event()
 
@@ -28,4 +29,6 @@ async def serve_nodes(service: Service, crew: Crew) -> None:
             stop.wait(),
             crew.run(runner, service.timeout_seconds, partial(_log.info, "watch %s at %s")),
         )
+    if stop.is_set() and fail_on_signal:
+        raise RunError("stopped by a signal before the run was over")
     _log.info("stopped by a signal" if stop.is_set() else "the run is over")

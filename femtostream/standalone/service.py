@@ -12,6 +12,7 @@ from femtostream.broker.address import LOOPBACK, Address
 from femtostream.broker.runner import Runner
 from femtostream.errors import InputError
 from femtostream.launch.children import STOP_SIGNALS
+from femtostream.launch.limits import check_timeout
 
 _log = logging.getLogger(__name__)
 
@@ -26,8 +27,7 @@ class Service:
 
     def __post_init__(self) -> None:
         check_id("--run-id", self.run_id)
-        if not self.timeout_seconds >= 1:
-            raise InputError(f"--timeout: must be 1 second or more, not {self.timeout_seconds:g}")
+        check_timeout(self.timeout_seconds)
 
     @asynccontextmanager
     async def running(

@@ -13,8 +13,8 @@ from typing import TypeVar
 
 from femtostream.broker.router import Outbox
 from femtostream.emulator.ledger import SlotRecord
+from femtostream.emulator.recovery import go_on_without
 from femtostream.errors import InputError, RunError, suggestion
-from femtostream.launch.emulation import Emulation
 from femtostream.launch.hosting import Host
 from femtostream.launch.job import LOG_FILE, RECEIVED_FOLDER, Outcome
 from femtostream.launch.limits import check_machine
@@ -75,12 +75,17 @@ class Testbed:
     def __enter__(self) -> "Testbed":
         with self._stack:
             self.broker_url = self.broker_url or self._stack.enter_context(Broker()).url
-            address, seconds = broker_address(self.broker_url), self._timeout_seconds
-            emulation = Emulation(self._run.world, lambda progress: None, self._run.speed)
-            emulation.observers.append(lambda record, row: self.history.append(record))
-            self._emulator = emulation.emulator
-            self._emulator.pace.pause()
-            self._host = Host(emulation, address, self.run_id, seconds, seconds)
+            self._host = Host(
+                self._run.world,
+                self._run.speed,
+                broker_address(self.broker_url),
+                self.run_id,
+                timeout_seconds=self._timeout_seconds,
+                join_seconds=self._timeout_seconds,
+                paused=True,
+                on_slot=lambda record, row: self.history.append(record),
+            )
+            self._emulator = self._host.emulator
             self.folder = self._run.begin(self._out, overwrite=False)
             self._loop = asyncio.new_event_loop()
             thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -163,7 +168,9 @@ class Testbed:
         self._wait(lambda: node not in self._emulator.roster.missing)
 
     def _lose(self, node: str) -> Outbox:
-        return [] if node in self._emulator.roster.missing else self._emulator.lose([node])
+        return (
+            [] if node in self._emulator.roster.missing else go_on_without(self._emulator, [node])
+        )
 
     def _start(self, node: str) -> None:
         rules = {f"FEMTOSTREAM_{kind.upper()}": name for kind, name in self._run.world.code}
