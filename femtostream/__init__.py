@@ -32,10 +32,10 @@ if TYPE_CHECKING:
     )
     from femtostream.nodes.scheduler import HelperInfo, Queue, QueuedChunk, Scheduler, fill_slot
     from femtostream.report.writing import write_report
+    from femtostream.results.mending import load_results
     from femtostream.results.metrics import UserRow
     from femtostream.results.reading import Results
     from femtostream.results.study import Estimate, Study, StudyRun
-    from femtostream.results.summary import load_results
     from femtostream.running import RunInterrupted, run, run_async
     from femtostream.scenario.loading import load_scenario
     from femtostream.scenario.schema import Scenario
@@ -112,7 +112,7 @@ _EXPORTS = {
     "report.writing": ("write_report",),
     "results.metrics": ("UserRow",),
     "results.reading": ("Results",),
-    "results.summary": ("load_results",),
+    "results.mending": ("load_results",),
     "testing.processes": ("Broker",),
     "testing.testbed": ("Testbed",),
     "results.study": ("Estimate", "Study", "StudyRun"),

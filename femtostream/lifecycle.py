@@ -9,6 +9,7 @@ from femtostream.errors import InputError, RunError, suggestion
 from femtostream.launch.job import Outcome
 from femtostream.launch.limits import check_timeout
 from femtostream.results.folder import prepare_folder
+from femtostream.results.mending import recover_tables
 from femtostream.results.reading import Results
 from femtostream.results.steering import record_steering
 from femtostream.results.summary import UNFINISHED, start_summary, write_summary
@@ -59,6 +60,7 @@ class Run:
     def conclude(self, outcome: Outcome, report: bool) -> Results:
         """Write the summary and the report, and then raise `RunError` if the run failed."""
         seconds = monotonic() - self._started_at
+        recover_tables(self.folder)
         results = write_summary(self.folder, self.scenario, self._start, outcome, seconds)
         record_steering(self.folder)
         if report:

@@ -72,7 +72,10 @@ async def test_cancelling_an_async_run_saves_it(engine):
 
 def test_a_run_is_replaced_only_on_request_and_other_files_stay():
     run_quickly(DPP, "out")
-    Path("out/notes.txt").write_text("mine")
+    mine = [Path("out", it) for it in ("notes.txt", "inputs/mine.csv", "figures/figure-1.png")]
+    for file in mine:
+        file.parent.mkdir(exist_ok=True)
+        file.write_text("mine")
     before = table_bytes("out")
     with pytest.raises(InputError, match="--force"):
         run_quickly(lively_scenario(), "out")
@@ -80,11 +83,11 @@ def test_a_run_is_replaced_only_on_request_and_other_files_stay():
         run_quickly(lively_scenario(users=[], user_groups=[]), "out", overwrite=True)
     assert table_bytes("out") == before
 
-    run_quickly("out/scenario.toml", "out", overwrite=True)
+    run_quickly("out", "out", overwrite=True)
     assert table_bytes("out") == before
     run_quickly(lively_scenario(), "out", overwrite=True)
     assert table_bytes("out") != before
-    assert Path("out/notes.txt").read_text() == "mine"
+    assert [file.read_text() for file in mine] == ["mine"] * 3
     assert not Path("out/inputs/channel.rates.csv").exists()
 
 

@@ -45,7 +45,7 @@ def test_the_report_shows_the_papers_figures_offline_and_keeps_text_as_text(page
 def test_figures_are_exported_for_the_user_asked_for():
     run_quickly(GOLDEN / "dpp.toml", "out")
     assert (
-        cli("report", "out", "--user", "u4", "--export", "png,svg", "--export", "PDF").returncode
+        cli("report", "out", "--user", "U4", "--export", "png,svg", "--export", "PDF").returncode
         == 0
     )
     assert "Playback buffer of u4" in Path("out/report.html").read_text()

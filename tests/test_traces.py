@@ -27,6 +27,7 @@ SAME = {
     "pensieve with commas": "0,99\n0.002,12.5\n# a gap\n0.004,0\n0.006,6\n",
     "csv": "seconds,mbps\n0,12.5\n0.002,0\n0.004,6\n",
     "csv from a spreadsheet": "My trace;\nTime (ms);Rate (Mbit/s)\n0;12,5\n;\n2;0\n4;6\n",
+    "csv in thousands": "duration_ms;bps\n2;12.500.000\n2;0\n2;6.000.000\n",
     "csv of durations": "duration_ms,bandwidth_kbps,latency_ms\n2,12500,5\n2,0,5\n2,6000,5\n",
 }
 
@@ -76,6 +77,9 @@ def test_mahimahi_has_a_packet_for_each_line_and_repeats_after_its_last():
         (SABRE[:-1], "line 1: not valid JSON"),
         ('{"segment_sizes_bits": []}', "a Sabre movie"),
         ("1 2 3\n", "not a trace"),
+        ("seconds,mbps\n0,5\n", "line 2: one row gives a trace no length"),
+        ("s;kbps\n0;950\n1;1.200\n", "line 3: kbps is '1.200', which can be read in two ways"),
+        ("ms\tmbps\n0\t9\n1,000\t8\n", "write 1000 or 1,0000"),
     ],
 )
 def test_a_bad_trace_is_refused_with_its_place(text, message):
@@ -176,7 +180,8 @@ def test_paths_come_from_a_file_with_or_without_times():
 
 def test_inspect_says_what_it_read():
     saved(SABRE, "traces/a")
-    done = cli("inspect", "traces/a", "traces", GOLDEN / "video.csv", GOLDEN / "rates.csv")
+    saved("seconds,x,y,mbps\n0,0,0,7\n2,3,4,7\n", "drive")
+    done = cli("inspect", "traces/a", "traces", "drive", GOLDEN / "video.csv", GOLDEN / "rates.csv")
     for fact in (
         "Sabre network",
         "0.006 s",
@@ -185,8 +190,20 @@ def test_inspect_says_what_it_read():
         "level 7",
         "SSIM",
         "rate table",
+        "7.000 Mb/s",
+        "2 points, 5.0 m",
     ):
         assert fact in done.stdout
+
+
+def test_a_stored_scenario_takes_another_channel_and_video_with_their_own_defaults():
+    saved("0 0\n1 1\n", "traces/t")
+    movie = saved('{"segment_duration_ms": 1000, "segment_sizes_bits": [[1000]]}', "movie")
+    stored = run_quickly(lively_scenario(slots=1)).scenario
+    changes = {"channel.model": "trace", "channel.traces": "traces", "video.profile": str(movie)}
+    results = run_quickly(stored.with_values(changes | {"users": [], "user_groups.1": None}))
+    video, channel = results.scenario.video, results.scenario.channel
+    assert (video.chunk_seconds, video.quality, channel.min_rate_mbps) == (1, "log-bitrate", 0)
 
 
 def test_the_example_compares_policies_on_a_folder_of_traces():

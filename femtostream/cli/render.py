@@ -36,7 +36,7 @@ def render(
         raise InputError("render needs PyAV, the `video` extra; install it with: pip install av")
     from femtostream.render.film import write_film
     from femtostream.render.viewing import Viewing
-    from femtostream.results.summary import load_results
+    from femtostream.results.mending import load_results
 
     if len(folders) > 4:
         raise InputError(f"at most 4 runs fit side by side, not {len(folders)}")

@@ -12,8 +12,8 @@ from femtostream.dashboard.guard import Guard
 from femtostream.dashboard.live import LiveSource
 from femtostream.dashboard.replay import ReplaySource
 from femtostream.dashboard.routes import Routes
+from femtostream.results.mending import load_results
 from femtostream.results.reading import Results
-from femtostream.results.summary import load_results
 from femtostream.scenario.loading import Location
 from femtostream.serving import serve
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from femtostream.errors import InputError
-from femtostream.inputs.table import Row, is_comment, tidy_lines
+from femtostream.inputs.cells import Row, decimal_mark, is_comment, tidy_lines
 
 _TITLE_LINES = 50
 _NUMERIC = re.compile(r"[\s\"',;|]*[+-]?[.,]?\d[\d\s.,;|\"'eE+-]*", re.ASCII)
@@ -26,13 +26,9 @@ def read_columns(path: Path, text: str, names: tuple[str, ...], max_rows: int) -
         raise InputError(f"{path}: holds no numbers")
     if len(lines) - lines.count("") - start > max_rows:
         raise InputError(f"{path}: more than the limit of {max_rows:,} rows")
-    delimiter, sample = (
-        _delimiter(lines[start : start + 1000]),
-        "".join(lines[start : start + 1000]),
-    )
-    mark = (
-        "," if len(names) > 1 and delimiter != "," and "," in sample and "." not in sample else "."
-    )
+    sample = lines[start : start + 1000]
+    delimiter = _delimiter(sample)
+    mark = decimal_mark((cell for line in sample for cell in _cells(line, delimiter)), delimiter)
     for number, line in enumerate(lines[start:], start + 1):
         if (cells := _cells(line, delimiter)) and not is_comment(cells[0]):
             if len(cells) != len(names):

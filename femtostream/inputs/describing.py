@@ -1,7 +1,7 @@
 """Say what a file or folder is, as a run would read it."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import dist
 from pathlib import Path
 from statistics import fmean
@@ -12,8 +12,8 @@ from femtostream.inputs.paths import read_paths
 from femtostream.inputs.rates import read_rates
 from femtostream.inputs.table import MAX_MEGABYTES, header_candidates
 from femtostream.inputs.text import read_text
-from femtostream.inputs.traces import read_trace, trace_files
-from femtostream.inputs.videos.reading import find_video, is_video_name, read_video
+from femtostream.inputs.traces import read_trace, trace_files, trace_header
+from femtostream.inputs.videos.reading import is_video, read_video
 from femtostream.inputs.videos.source import QUALITY_LABELS, VideoSource
 
 Facts = Iterator[tuple[str, str]]
@@ -22,21 +22,24 @@ Facts = Iterator[tuple[str, str]]
 def describe(path: Path) -> Facts:
     if path.suffix.lower() == ".toml" or (path / "summary.json").is_file():
         raise InputError(f"{path}: is a scenario or a run; inspect reads the files that one names")
-    if path.is_dir():
-        return _video(read_video(path)) if find_video(path) else _trace_folder(path)
-    if is_video_name(path):
+    if is_video(path):
         return _video(read_video(path))
+    if path.is_dir():
+        return _trace_folder(path)
     text = read_text(path, MAX_MEGABYTES)
     headers = [set(names) for _, names in header_candidates(text)]
-    if text.lstrip().startswith(("{", "<", "#EXTM3U")) or any(
-        {"chunk", "level"} & it and len(it) > 2 for it in headers
-    ):
-        return _video(read_video(path))
-    if any({"x", "y"} <= it for it in headers):
-        return _paths(path)
+    if any({"x", "y"} <= it for it in headers):  # a drive's log can be a path and a trace at once
+        return chain(_trace(read_trace(path)) if _has_rates(path, text) else (), _paths(path))
     if any({"helper", "user"} <= it for it in headers):
         return _rates(path)
     return _trace(read_trace(path))
+
+
+def _has_rates(path: Path, text: str) -> bool:
+    try:
+        return trace_header(path, text) is not None
+    except InputError:
+        return False
 
 
 def _trace(trace: Trace) -> Facts:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from femtostream.emulator.world import MAX_SLOTS, RateChange
 from femtostream.errors import suggestion
-from femtostream.inputs.table import Row, read_table
+from femtostream.inputs.cells import Row
+from femtostream.inputs.table import read_table
 
 MAX_ROWS = 1_000_000
 MAX_MBPS = 1e6

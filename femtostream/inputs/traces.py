@@ -8,10 +8,11 @@ from pathlib import Path
 
 from femtostream.emulator.world import Trace
 from femtostream.errors import InputError
+from femtostream.inputs.cells import Row
 from femtostream.inputs.columns import count_columns, read_columns
 from femtostream.inputs.jsonfile import as_number, member, parse_json
 from femtostream.inputs.rates import MAX_MBPS
-from femtostream.inputs.table import Row, header_candidates, read_table
+from femtostream.inputs.table import header_candidates, read_table
 from femtostream.inputs.text import read_text
 from femtostream.inputs.videos.simulators import PENSIEVE_NAME
 
@@ -50,7 +51,7 @@ def read_trace(path: Path) -> Trace:
     latencies: list[float] = []
     if text.lstrip()[0] in "[{" or '"bandwidth_kbps":' in text[:2000]:
         kind, periods = "Sabre network (ms and kb/s)", _sabre(path, text, latencies)
-    elif header := _header(path, text):
+    elif header := trace_header(path, text):
         kind, periods = f"CSV ({' and '.join(header)})", _table(path, *header)
     elif (
         found := re.search(
@@ -126,34 +127,44 @@ def _mahimahi(path: Path, text: str) -> Periods:
 def _pensieve(path: Path, text: str) -> Periods:
     """As Pensieve reads it: a line's rate holds up to its time, so the first rate is not used."""
     rows = read_columns(path, text, ("seconds", "Mb/s"), MAX_ROWS)
-    for number, (gap, rate) in enumerate(_gaps(rows, "seconds", "Mb/s", MAX_MBPS)):
+    samples = ((it, it.number("seconds", 1e14), it.number("Mb/s", MAX_MBPS)) for it in rows)
+    for number, (gap, rate) in enumerate(_gaps(samples)):
         yield (gap, gap * rate * 1e6) if number else (0, 0)
 
 
 def _table(path: Path, time: str, rate: str) -> Periods:
     """A row's rate holds for its duration, or from its time on: the last for one more step."""
     seconds, per_second = _SECONDS[_words(time)[-1]], _BITS_PER_SECOND[_words(rate)[-1]]
-    rows, most = read_table(path, (time, rate), max_rows=MAX_ROWS), MAX_MBPS * 1e6 / per_second
+    most = MAX_MBPS * 1e6 / per_second
+    samples = (
+        (
+            it,
+            it.number(time, 1e14, large=seconds < 1),
+            it.number(rate, most, large=per_second < 1e6),
+        )
+        for it in read_table(path, (time, rate), max_rows=MAX_ROWS)
+    )
     if re.search("duration|interval", time):
-        steps = [(row.number(time, 1e10), row.number(rate, most)) for row in rows]
+        steps = [sample[1:] for sample in samples]
     else:
-        gaps, rates = zip(*_gaps(rows, time, rate, most), strict=True)
+        gaps, rates = zip(*_gaps(samples), strict=True)
         steps = list(zip([*gaps[1:], gaps[-1]], rates, strict=True))
     return ((gap * seconds, gap * seconds * it * per_second) for gap, it in steps)
 
 
-def _gaps(rows: Iterable[Row], time: str, rate: str, most: float) -> Iterator[tuple[float, float]]:
-    """Each row's rate, after the time since the row before."""
-    before = None
-    for row in rows:
-        now = row.number(time, 1e14)
-        if before is not None and now < before:
+def _gaps(samples: Iterable[tuple[Row, float, float]]) -> Iterator[tuple[float, float]]:
+    """Of rows with their time and rate: each rate, after the time since the row before."""
+    before, rows = 0.0, 0
+    for rows, (row, now, rate) in enumerate(samples, 1):
+        if now < before:
             raise row.error(f"time runs backwards, from {before:g} to {now:g}")
-        yield (0 if before is None else now - before), row.number(rate, most)
+        yield (now - before if rows > 1 else 0), rate
         before = now
+    if rows == 1:
+        raise row.error("one row gives a trace no length; add another with a later time")
 
 
-def _header(path: Path, text: str) -> tuple[str, str] | None:
+def trace_header(path: Path, text: str) -> tuple[str, str] | None:
     """The columns whose names end in a unit of time and of rate. Units are never guessed."""
     unitless = None
     if found := re.search(r"\b[kKMG](B(ps|/s)|[bB]yte)", "\n".join(text[:10_000].split("\n")[:50])):

@@ -8,10 +8,10 @@ import av
 from PIL import Image
 
 from femtostream.emulator.tables import ChunkRow
-from femtostream.errors import InputError, suggestion
+from femtostream.errors import InputError
 from femtostream.inputs.videos.package import read_package, segment_path
 from femtostream.inputs.videos.source import QUALITY_LABELS
-from femtostream.results.reading import Results
+from femtostream.results.reading import Results, user_named
 
 Shot = tuple[Image.Image, str, bool]
 """A picture, its caption, and whether something is amiss."""
@@ -23,10 +23,8 @@ class Viewing:
     """The pictures are the package's, which a user of real bytes has verified that it got."""
 
     def __init__(self, results: Results, user: str, session: int, package: Path | None) -> None:
+        user = user_named(results, user)
         rows = [row for row in results.sessions if row.user == user]
-        if not rows:
-            advice = suggestion(user, (it.user for it in results.users))
-            raise InputError(f"--user: {user!r} had no session in {results.folder}; {advice}")
         if not (chosen := [row for row in rows if row.session == session]):
             raise InputError(
                 f"--session: {user} had {', '.join(str(it.session) for it in rows[:20])}"

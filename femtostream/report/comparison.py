@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from femtostream.report import population
-from femtostream.report.style import Plot, new_axes, series_style
+from femtostream.report.style import Plot, new_axes, series_label, series_style
 from femtostream.results.study import Estimate, Study
 from femtostream.results.wording import metric_label
 
@@ -33,7 +33,7 @@ def trade_offs(study: Study) -> Iterator[Plot]:
             if x and y:
                 margin = 100 * (x.margin or 0)
                 across = [[min(margin, 100 * x.mean)], [margin]]  # no share is below 0
-                style = series_style(index, linestyle="", capsize=2, label=variant)
+                style = series_style(index, linestyle="", capsize=2, label=series_label(variant))
                 axes.errorbar([100 * x.mean], [y.mean], y.margin, across, **style)
         if axes.has_data():
             most = max(axes.get_xlim()[1], 0.1)
@@ -66,7 +66,12 @@ def trends(study: Study, metrics: Sequence[str]) -> Iterator[Plot]:
             means = [scale * it.mean for it in points.values()]
             margins = [scale * (it.margin or 0) for it in points.values()]
             axes.errorbar(
-                list(points), means, margins, capsize=2, label=name, **series_style(index)
+                list(points),
+                means,
+                margins,
+                capsize=2,
+                label=series_label(name),
+                **series_style(index),
             )
         if min(places) > 0 and max(places) >= 30 * min(places):
             axes.set_xscale("log")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from femtostream.report.style import BLUE, Plot, new_axes, series_style
+from femtostream.report.style import BLUE, Plot, new_axes, series_label, series_style
 from femtostream.results.reading import Results
 
 
@@ -75,7 +75,7 @@ def distributions(groups: Mapping[str, Sequence[Results]]) -> Iterator[Plot]:
         figure, axes = new_axes(label, f"share of {whose} (CDF)")
         for index, (name, values) in enumerate(lines.items()):
             if values:
-                style = series_style(index, marker="", linewidth=1.8, label=name)
+                style = series_style(index, marker="", linewidth=1.8, label=series_label(name))
                 axes.ecdf(values, **style).sticky_edges.y.clear()
         if measure.name != "quality":
             most = max(pooled) or 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from html import escape
+from itertools import product
 
 from femtostream.inputs.videos.source import QUALITY_LABELS
 from femtostream.report import comparison
@@ -15,6 +16,14 @@ def study_page(study: Study, errors: Sequence[str]) -> str:
     first, *others = study.variants
     cautions = dict.fromkeys(it for run in study.runs for it in run.results.summary["cautions"])
     body = [f'<p class="lead">{_seeds_line(study)} {escape(_measures(study))}</p>']
+    if any(
+        0 < estimate.n < len(study.runs_of(variant))
+        for variant, name in product(study.variants, STUDY_METRICS)
+        if (estimate := study.estimate(variant, name))
+    ):
+        cautions["Some figures could not be measured on every seed; summary.csv counts them."] = (
+            None
+        )
     body += [notice(text) for text in (*cautions, *(f"Failed: {it}" for it in errors[:10]))]
     rows = [
         [

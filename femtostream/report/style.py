@@ -69,5 +69,10 @@ def series_style(index: int, **changes: object) -> dict[str, Any]:
     }
 
 
+def series_label(name: str) -> str:
+    """Matplotlib would leave a label that starts with `_` out of the legend."""
+    return f" {name}" if name.startswith("_") else name
+
+
 def legend_above(figure: Figure) -> None:
     figure.legend(loc="outside upper center", ncols=4, columnspacing=1.2, handletextpad=0.5)

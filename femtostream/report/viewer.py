@@ -8,20 +8,16 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from femtostream.emulator.tables import ChunkRow, SessionRow
-from femtostream.errors import InputError, suggestion
 from femtostream.report.style import BLUE, GREY, ORANGE, RED, Plot, legend_above, new_axes
-from femtostream.results.reading import Results
+from femtostream.results.reading import Results, user_named
 
 _MAX_HELPER_TICKS = 16
 
 
 def choose_user(results: Results, wanted: str | None) -> str | None:
     """The user asked for; else one who moved; else the one who used the most helpers."""
-    users = [row.user for row in results.users]
     if wanted is not None:
-        if wanted not in users:
-            raise InputError(f"--user: {wanted!r} had no session; {suggestion(wanted, users)}")
-        return wanted
+        return user_named(results, wanted)
     moved = {row.node for row in results.positions if row.slot > 0}
     firsts = [row for row in results.sessions if row.session == 0]
     best = max(firsts, key=lambda row: (row.user in moved, row.helpers_used), default=None)

@@ -9,8 +9,8 @@ from femtostream.report import population, setting, viewer
 from femtostream.report.page import run_page
 from femtostream.report.style import report_style
 from femtostream.results.folder import FIGURE_PREFIX, REPORT_FILE, write_files
+from femtostream.results.mending import load_results
 from femtostream.results.reading import Results
-from femtostream.results.summary import load_results
 
 FORMATS = ("png", "svg", "pdf")
 

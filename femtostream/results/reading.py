@@ -19,7 +19,7 @@ from femtostream.emulator.tables import (
     SessionRow,
     SlotRow,
 )
-from femtostream.errors import InputError
+from femtostream.errors import InputError, suggestion
 from femtostream.inputs.text import read_text
 from femtostream.inputs.videos.source import QUALITY_LABELS
 from femtostream.results.metrics import UserRow, per_user
@@ -28,6 +28,7 @@ from femtostream.scenario.schema import Scenario
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
+STUDY_FILE = "study.json"
 
 Row = TypeVar("Row", bound=NamedTuple)
 
@@ -108,10 +109,21 @@ class Results:
         return list(read_rows(self.folder, PositionRow))
 
 
+def user_named(results: Results, name: str) -> str:
+    """The id of a user who started a session, from `name` in any letter case."""
+    ids = {row.user.lower(): row.user for row in results.users}
+    if name.lower() not in ids:
+        advice = suggestion(name, ids.values())
+        raise InputError(f"--user: {name!r} had no session in {results.folder}; {advice}")
+    return ids[name.lower()]
+
+
 def open_folder(folder: str | PathLike[str]) -> Results:
     path = Path(folder, SUMMARY_FILE)
     if not path.parent.is_dir():
         raise InputError(f"{folder}: no such folder")
+    if not path.exists() and Path(folder, STUDY_FILE).exists():
+        raise InputError(f"{folder}: is a study; name one of the runs in {Path(folder, 'runs')}")
     if not path.exists():
         raise InputError(f"{folder}: not a run folder, since it has no {SUMMARY_FILE}")
     try:

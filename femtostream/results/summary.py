@@ -1,7 +1,6 @@
-"""Write a run's `summary.json`, and mend a folder whose emulator was killed."""
+"""Write a run's `summary.json`."""
 
 import json
-import os
 from collections import Counter
 from collections.abc import Iterator
 from math import isfinite
@@ -18,11 +17,8 @@ from femtostream.results.reading import (
     FORMAT_VERSION,
     SUMMARY_FILE,
     Results,
-    open_folder,
     read_rows,
 )
-from femtostream.results.steering import record_steering
-from femtostream.scenario.loading import Location
 from femtostream.scenario.schema import Scenario
 
 UNFINISHED = Outcome("failed", "the run is still going, or was killed")
@@ -47,7 +43,6 @@ def write_summary(
     folder: Path, scenario: Scenario, start: dict[str, Any], outcome: Outcome, wall_seconds: float
 ) -> Results:
     """`start` is what was known before the run."""
-    recover_tables(folder)
     slots, network = network_metrics(read_rows(folder, HelperRow), read_rows(folder, SlotRow))
     timing = _timing(folder)
     cautions = [*start["cautions"], *_host_effects(folder, start["clock"], timing)]
@@ -71,24 +66,6 @@ def write_summary(
     draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     draft.replace(folder / SUMMARY_FILE)
     return Results(folder, summary)
-
-
-def load_results(folder: Location) -> Results:
-    """Open the folder that a run wrote. If its emulator was killed, its tables are made whole."""
-    results = open_folder(folder)
-    if not recover_tables(results.folder):
-        return results
-    record_steering(results.folder)
-    killed = Outcome("failed", "the emulator was killed")
-    return write_summary(results.folder, results.scenario, results.summary, killed, 0)
-
-
-def recover_tables(folder: Path) -> bool:
-    if os.name != "posix":  # where alone there are journals
-        return False
-    from femtostream.emulator.journal import rebuild_tables
-
-    return rebuild_tables(folder)
 
 
 def _timing(folder: Path) -> dict[str, int]:

@@ -10,14 +10,11 @@ from femtostream.emulator.world import (
 )
 from femtostream.scenario.channels import build_channel
 from femtostream.scenario.faults import Faults
-from femtostream.scenario.library import (
-    check_unique,
-    read_library,
-    video_key,
-)
+from femtostream.scenario.library import read_library, video_key
 from femtostream.scenario.node_specs import NodeBuilder
 from femtostream.scenario.population import Member, helpers_of, users_of
 from femtostream.scenario.problems import ScenarioError
+from femtostream.scenario.references import check_unique
 from femtostream.scenario.scene import scene_of
 from femtostream.scenario.schema import Scenario
 from femtostream.scenario.sections import Habits

@@ -8,8 +8,8 @@ from femtostream.emulator.seeds import Purpose, generator
 from femtostream.emulator.world import Radio, RateChange, TracedLink, Traces
 from femtostream.inputs.rates import read_rates
 from femtostream.inputs.traces import read_trace, trace_files
-from femtostream.scenario.library import existing_file, known_id
 from femtostream.scenario.problems import ScenarioError
+from femtostream.scenario.references import existing_file, known_id
 from femtostream.scenario.schema import Scenario
 from femtostream.scenario.sections import MAX_LINKS, LinkEntry
 

@@ -6,8 +6,8 @@ from math import inf
 from femtostream.broker.messages import Impairment
 from femtostream.broker.topics import CONTROLLER
 from femtostream.emulator.tables import EventRow
-from femtostream.scenario.library import known_id
 from femtostream.scenario.problems import Key, ScenarioError
+from femtostream.scenario.references import known_id
 from femtostream.scenario.schema import Scenario
 from femtostream.scenario.sections import FaultEntry
 

@@ -1,6 +1,5 @@
 """A scenario's videos, read from their files."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import isclose
 from pathlib import Path
@@ -12,8 +11,9 @@ from femtostream.errors import suggestion
 from femtostream.inputs.videos.package import Package, read_package
 from femtostream.inputs.videos.reading import read_video
 from femtostream.inputs.videos.source import Chunks, VideoSource
-from femtostream.scenario.loading import file_path, restated
+from femtostream.scenario.loading import restated
 from femtostream.scenario.problems import Key, ScenarioError, dotted
+from femtostream.scenario.references import check_unique, existing_file
 from femtostream.scenario.schema import Scenario
 from femtostream.scenario.sections import BUILT_IN_PROFILE, VideoSection
 
@@ -132,29 +132,3 @@ def select_videos(
         if name.lower() not in spellings:
             raise ScenarioError(key, f"unknown video {name!r}; {suggestion(name, library)}")
     return {name: library[name] for name in (spellings[it.lower()] for it in names)}
-
-
-def existing_file(name: str, key: Key) -> Path:
-    path = file_path(name)
-    try:
-        path.stat()
-    except OSError as error:
-        raise ScenarioError(key, f"{path}: {str(error.strerror).lower()}") from None
-    return path
-
-
-def check_unique(ids: Iterable[tuple[str, Key]]) -> None:
-    """Refuse an id that stands twice, in any letter case."""
-    seen: dict[str, Key] = {}
-    for name, key in ids:
-        if (first := seen.setdefault(name.lower(), key)) != key:
-            raise ScenarioError(key, f"duplicate id {name!r}: {dotted(first)} has it too")
-
-
-def known_id(role: str, name: str, ids: Mapping[str, str], key: Key) -> str:
-    """`name` as the scenario spells it. `ids` has that for each id in small letters."""
-    if name.lower() not in ids:
-        raise ScenarioError(
-            (*key, role), f"unknown {role} {name!r}; {suggestion(name, ids.values())}"
-        )
-    return ids[name.lower()]

@@ -28,7 +28,7 @@ _CODE_KEYS = ("policy.name", "scheduler.name")
 
 
 def load_scenario(source: Location, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Load a TOML file, `experiment-1` or `experiment-2`, with dotted keys changed.
+    """Load a TOML file, a run's folder, `experiment-1` or `experiment-2`, with dotted keys changed.
 
     A path in the file is relative to the file. One among the `overrides` is looked for in the
     working folder first.
@@ -90,6 +90,8 @@ def scenario_path(source: Location) -> Path:
     if source in BUILT_IN:
         return DATA / f"{source}.toml"
     path = Path(source)
+    if (path / SCENARIO_FILE).is_file():  # a run's folder stands for its scenario
+        return path / SCENARIO_FILE
     if path.name == str(source) and not path.suffix and not path.exists():
         advice = suggestion(path.name, BUILT_IN)
         raise InputError(f"{path}: neither a file nor a built-in scenario; {advice}")

@@ -9,8 +9,8 @@ from typing import Generic, TypeVar
 from femtostream.emulator.seeds import Purpose, generator
 from femtostream.emulator.world import Point, RandomWaypoint, Waypoints
 from femtostream.inputs.paths import Way
-from femtostream.scenario.library import existing_file
 from femtostream.scenario.problems import Key, ScenarioError
+from femtostream.scenario.references import existing_file
 from femtostream.scenario.schema import Scenario
 from femtostream.scenario.sections import (
     MAX_HELPERS,

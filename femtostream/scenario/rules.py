@@ -2,8 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,8 +42,8 @@ def resolve_rules(
     policy_class = _load("policy", policy.name)
     scheduler_name = scheduler.name or policy_class.scheduler
     rules = Rules(
-        _rule("policy", policy.name, policy),
-        _rule("scheduler", scheduler_name, scheduler),
+        resolve_rule("policy", policy.name, policy),
+        resolve_rule("scheduler", scheduler_name, scheduler),
         _playback_defaults(policy_class).model_copy(update=playback.model_dump(exclude_unset=True)),
     )
     if policy.phy == "unique-association" and rules.scheduler != Rule(
@@ -63,49 +61,6 @@ def parameter_names(kind: str, name: str) -> set[str]:
     return {field.lower() for field in _load(kind, name).__struct_fields__}
 
 
-def left_behind(
-    policy: PolicySection,
-    scheduler: SchedulerSection,
-    playback: PlaybackSection,
-    new_policy: str | None,
-    new_scheduler: str | None,
-) -> list[str]:
-    """The dotted keys that lose their meaning when the policy or the scheduler is replaced.
-
-    They are the parameters that the new one lacks, and whatever merely restates a default of the
-    old policy, as all of a stored scenario does.
-    """
-    keys = []
-    with suppress(ScenarioError):  # a bad name is reported when the scenario is run
-        if new_policy not in (None, policy.name):
-            assert new_policy is not None
-            keys += _lacking("policy", policy, new_policy)
-            plain = resolve_rules(
-                PolicySection(name=policy.name), SchedulerSection(), PlaybackSection()
-            )
-            keys += _restated("policy", policy.parameters, plain.policy.parameters)
-            keys += _restated("playback", playback.model_dump(), plain.playback.model_dump())
-            if scheduler.name == plain.scheduler.name:
-                keys += ["scheduler.name"]
-                keys += _restated("scheduler", scheduler.parameters, plain.scheduler.parameters)
-        if new_scheduler not in (None, scheduler.name):
-            assert new_scheduler is not None
-            keys += _lacking("scheduler", scheduler, new_scheduler)
-            if scheduler.name:
-                usual = _rule("scheduler", scheduler.name, SchedulerSection()).parameters
-                keys += _restated("scheduler", scheduler.parameters, usual)
-    return keys
-
-
-def _lacking(kind: str, section: RuleSection, new_name: str) -> list[str]:
-    kept = parameter_names(kind, new_name)
-    return [f"{kind}.{name}" for name in section.parameters if name not in kept]
-
-
-def _restated(table: str, values: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
-    return [f"{table}.{name}" for name, value in values.items() if defaults.get(name) == value]
-
-
 def _load(kind: str, name: str) -> Any:
     try:
         return load_class(kind, name)
@@ -121,7 +76,7 @@ def _playback_defaults(policy_class: Any) -> PlaybackSection:
         raise ScenarioError(("policy", "name"), cause) from None
 
 
-def _rule(kind: str, name: str, section: RuleSection) -> Rule:
+def resolve_rule(kind: str, name: str, section: RuleSection) -> Rule:
     rule_class, title = _load(kind, name), short_name(name)
     try:
         fields = {field.name.lower(): field for field in msgspec.structs.fields(rule_class)}

@@ -7,10 +7,11 @@ import tomli_w
 from pydantic import Field, PrivateAttr, ValidationError
 
 from femtostream.emulator.world import MAX_SLOTS
-from femtostream.scenario.fields import Section, plain_key, rule_name
+from femtostream.scenario.fields import Section
+from femtostream.scenario.leftovers import left_over
 from femtostream.scenario.overrides import apply_overrides
 from femtostream.scenario.problems import Origin, ScenarioError, explain
-from femtostream.scenario.rules import Rules, left_behind, resolve_rules
+from femtostream.scenario.rules import Rules, resolve_rules
 from femtostream.scenario.sections import (
     MAX_EVENTS,
     MAX_HELPERS,
@@ -105,27 +106,8 @@ class Scenario(Section):
         Another policy or scheduler brings its own defaults, and drops parameters that it lacks.
         Another profile drops the old one's `quality` and `package`.
         """
-        names = {
-            plain_key(key): rule_name(it) for key, it in overrides.items() if isinstance(it, str)
-        }
-        sections = (self.policy, self.scheduler, self.playback)
-        stale = left_behind(*sections, names.get("policy.name"), names.get("scheduler.name"))
-        for video in (
-            it.removesuffix("profile")
-            for it in map(plain_key, overrides)
-            if it.endswith(".profile")
-        ):
-            stale += [f"{video}quality", f"{video}package"] * bool(self.video or self.videos)
-        if (
-            self.video
-            and self.video.chunk_seconds == 0.5
-            and "video.profile" in map(plain_key, overrides)
-        ):
-            stale.append("video.chunk_seconds")
-        usual = ChannelSection(model=self.channel.model).link_threshold_mbps
-        if "channel.model" in names and self.channel.min_rate_mbps == usual:
-            stale.append("channel.min_rate_mbps")
-        keys, _ = apply_overrides(self.model_dump(exclude_unset=True), dict.fromkeys(stale))
+        stale = dict.fromkeys(left_over(self, overrides))
+        keys, _ = apply_overrides(self.model_dump(exclude_unset=True), stale)
         return self.from_origin(self._origin, keys, overrides)
 
     def rules(self) -> Rules:

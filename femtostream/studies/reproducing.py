@@ -8,9 +8,10 @@ from femtostream.emulator.tables import as_csv
 from femtostream.errors import InputError
 from femtostream.report.study import claims_page
 from femtostream.results.folder import REPORT_FILE, write_files
+from femtostream.results.reading import STUDY_FILE
 from femtostream.scenario.loading import Location, load_scenario
 from femtostream.studies import claims
-from femtostream.studies.sweeping import STUDY_FILE, is_vacant, sweep
+from femtostream.studies.sweeping import is_vacant, sweep
 
 DEFAULT_FOLDER = Path("runs", "reproduce")
 

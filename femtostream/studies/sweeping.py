@@ -9,8 +9,9 @@ from typing import Any
 
 from femtostream.errors import InputError, RunError
 from femtostream.results.folder import REPORT_FILE, plain_name, write_files
+from femtostream.results.mending import load_results
+from femtostream.results.reading import STUDY_FILE
 from femtostream.results.study import Study, StudyRun
-from femtostream.results.summary import load_results
 from femtostream.scenario.build import build_world
 from femtostream.scenario.loading import Location, as_scenario
 from femtostream.scenario.schema import Scenario
@@ -18,7 +19,6 @@ from femtostream.studies.pools import cluster_pool, local_pool
 from femtostream.studies.tasks import Task, tasks_of
 from femtostream.studies.variants import expand
 
-STUDY_FILE = "study.json"
 FORMAT_VERSION = 1
 
 

@@ -72,6 +72,11 @@ def expand(
     common = {plain_key(key): value for key, value in (settings or {}).items()}
     if "seed" in common:
         raise InputError("--set seed: a study's seeds are set with --seeds")
+    for name, own in specs:
+        if twice := vary.keys() & {*common, *map(_full_key, parse_overrides(own))}:
+            raise InputError(
+                f"--vary: {min(twice)} is also given one value for {name}; drop either"
+            )
     plain = [with_local_values(base, {"policy.name": name}) for name, _ in specs]
     had = {key for key in common for scenario in plain if _applies(key, scenario)}
     chosen = [

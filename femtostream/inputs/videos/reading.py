@@ -4,7 +4,7 @@ from pathlib import Path
 
 from femtostream.errors import InputError
 from femtostream.inputs.jsonfile import parse_json
-from femtostream.inputs.table import MAX_MEGABYTES
+from femtostream.inputs.table import MAX_MEGABYTES, header_candidates
 from femtostream.inputs.text import read_text
 from femtostream.inputs.videos.package import PACKAGE_FILE, read_package
 from femtostream.inputs.videos.profile import read_profile
@@ -31,22 +31,37 @@ def read_video(path: Path) -> VideoSource:
     text = read_text(path, MAX_MEGABYTES).lstrip()
     if not text:
         raise InputError(f"{path}: the file is empty")
-    if text.startswith(("{", "[")) or '"segment_duration_ms":' in text[:2000]:
+    kind = _format(text)
+    if kind == "sabre" or text.startswith("["):  # a list is told that it is a trace
         return read_sabre_movie(path, parse_json(path, read_text(path, MAX_MEGABYTES)))
-    if text.startswith("<"):
+    if kind == "dash":
         from femtostream.inputs.videos.dash import read_dash
 
         return read_dash(path, text)
-    if text.startswith("#EXTM3U"):
+    if kind == "hls":
         from femtostream.inputs.videos.hls import read_hls
 
         return read_hls(path)
     return read_profile(path)
 
 
-def is_video_name(path: Path) -> bool:
+def is_video(path: Path) -> bool:
+    """Whether it is for `read_video` to read, or to say what is wrong with it."""
+    if path.is_dir():
+        return find_video(path) is not None
     by_name = path.name == PACKAGE_FILE or PENSIEVE_NAME.fullmatch(path.name)
-    return bool(by_name) or path.suffix.lower() in _FILMS
+    if by_name or path.suffix.lower() in _FILMS:
+        return True
+    return _format(read_text(path, MAX_MEGABYTES).lstrip()) is not None
+
+
+def _format(text: str) -> str | None:
+    if text.startswith("{") or '"segment_duration_ms":' in text[:2000]:
+        return "sabre"
+    if text.startswith(("<", "#EXTM3U")):
+        return "dash" if text[0] == "<" else "hls"
+    headers = (names for _, names in header_candidates(text) if len(names) > 2)
+    return "profile" if any({"chunk", "level"} & set(it) for it in headers) else None
 
 
 def find_video(folder: Path) -> Path | None:
