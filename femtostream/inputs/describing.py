@@ -27,6 +27,8 @@ def describe(path: Path) -> Facts:
     if path.is_dir():
         return _trace_folder(path)
     text = read_text(path, MAX_MEGABYTES)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     headers = [set(names) for _, names in header_candidates(text)]
     if any({"x", "y"} <= it for it in headers):  # a drive's log can be a path and a trace at once
         return chain(_trace(read_trace(path)) if _has_rates(path, text) else (), _paths(path))
