@@ -33,6 +33,7 @@ CASES: dict[str, tuple[str, Settings, Settings]] = {
     "small-amqtt": ("experiment-2", {}, {"broker": "embedded"}),
     "memory": ("experiment-1", {}, {"engine": "memory"}),
     "workers": ("experiment-1", {}, {"broker": "mosquitto", "workers": 2}),
+    "many-workers": ("experiment-1", {}, {"broker": "mosquitto", "workers": 32}),
     "processes": ("experiment-1", {}, {"broker": "mosquitto"}),
     "tenfold-memory": ("experiment-1", TENFOLD, {"engine": "memory"}),
     "tenfold-workers": ("experiment-1", TENFOLD, {"broker": "mosquitto", "workers": 2}),
@@ -40,16 +41,7 @@ CASES: dict[str, tuple[str, Settings, Settings]] = {
 }
 FLOOR_SECONDS = 10
 
-_RUN = """
-import json, sys, time, femtostream
-name, changes, options, folder = json.loads(sys.argv[1])
-first = []
-def note(progress):
-    first or first.append(print(time.time(), flush=True))
-scenario = femtostream.load_scenario(name, changes)
-femtostream.run(scenario, folder, report=False, on_progress=note, **options)
-print(time.time())
-"""
+_TIMED_RUN = Path(__file__).with_name("timed_run.py")
 
 
 def total_pss_bytes(root: psutil.Process) -> int:
@@ -66,7 +58,7 @@ def measure(case: str) -> None:
     name, changes, options = CASES[short]
     changes = changes | ({"slots": int(cut)} if cut else {})
     with TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _RUN, json.dumps([name, changes, options, folder])]
+        command = [sys.executable, str(_TIMED_RUN), json.dumps([name, changes, options, folder])]
         peak_bytes, started_at = 0, time.time()
         with subprocess.Popen(command, stdout=subprocess.PIPE) as launcher:
             while launcher.poll() is None:
@@ -74,13 +66,14 @@ def measure(case: str) -> None:
                 peak_bytes = max(peak_bytes, total_pss_bytes(psutil.Process(launcher.pid)))
                 with suppress(subprocess.TimeoutExpired):  # sampling takes at most 1% of a core
                     launcher.wait(max(0.5, 100 * (time.monotonic() - before)))
-            printed = launcher.communicate()[0].split()
+            printed = launcher.communicate()[0]
         if launcher.returncode:
             sys.exit(f"{case} failed")
         summary = json.loads(Path(folder, "summary.json").read_text())
     slots, traffic = summary["slots"], summary["traffic"]
-    first_at, last_at = map(float, printed)
-    slot_seconds = (last_at - first_at) / slots
+    measured = json.loads(printed)
+    first_at = measured["first_at"]
+    slot_seconds = (measured["last_at"] - first_at) / slots
     line = (
         f"{case}: {slots} slots, {summary['emulated_seconds'] / summary['wall_seconds']:.1f} times "
         f"real time, {1000 * slot_seconds:.1f} ms a slot, first slot after "
@@ -93,7 +86,8 @@ def measure(case: str) -> None:
             f", {(traffic['sent'] + traffic['received']) / slots:.0f} messages and "
             f"{(traffic['sent_bytes'] + traffic['received_bytes']) / slots / 1000:.1f} kB a slot, "
             f"{slot_seconds / floor:.2f} times the floor of {1000 * floor:.1f} ms "
-            f"({sum(len(it.payloads) for it in idlers)} messages)"
+            f"({sum(len(it.payloads) for it in idlers)} messages); processor ms a slot: "
+            + ", ".join(f"{kind} {ms:.1f}" for kind, ms in measured["processor_ms"].items())
         )
     print(line, flush=True)
 

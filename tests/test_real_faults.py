@@ -103,11 +103,14 @@ def test_without_carry_on_a_restart_ends_the_run(femtostream_testbed):
         testbed.finish()
 
 
-def test_a_node_restarted_before_the_first_slot_misses_nothing(femtostream_testbed):
+def test_before_the_first_slot_a_restart_costs_nothing_and_a_kill_is_an_outage(femtostream_testbed):
     testbed = femtostream_testbed(pair(slots=5))
     wait_until(lambda: not testbed._emulator.roster.missing)
     testbed.restart("a")
-    assert table_bytes(testbed.finish().folder) == table_bytes(run_quickly(pair(slots=5)).folder)
+    testbed.kill("b")
+    results = testbed.finish()
+    assert results.chunks == run_quickly(pair(slots=5)).chunks
+    assert [event[:4] for event in results.events] == [(0, "b", "off", "failure")]
 
 
 def test_a_restart_of_the_broker_changes_no_byte(femtostream_testbed, femtostream_broker):

@@ -2,19 +2,22 @@
 
 import pytest
 
-from femtostream.broker.messages import Beacon, HelperTick, Tick
+from femtostream.broker.messages import Beacon, Grant, Hello, HelperTick, Notice, Tick
 from femtostream.broker.router import Router
 from femtostream.emulator import conductor
 from femtostream.emulator.recovery import laggards, repeat
+from femtostream.emulator.watch import Watch
 from femtostream.scenario.build import build_world
 from support import nodes_of, table_scenario
 
 
 class Rig:
-    def __init__(self, monkeypatch, is_lost=lambda message: False, **changes):
+    def __init__(
+        self, monkeypatch, is_lost=lambda message: False, rates="0,a,u,60 0,b,u,30", **changes
+    ):
         self.now, self.records, self.sent, self.is_lost = 0.0, [], [], is_lost
         monkeypatch.setattr(conductor, "monotonic", lambda: self.now)
-        world = build_world(table_scenario("0,a,u,60 0,b,u,30", **changes)).in_real_time(1)
+        world = build_world(table_scenario(rates, **changes)).in_real_time(1)
         self.emulator = conductor.Emulator(world, self.records.append, speed=1)
         self.router = Router([self.emulator, *nodes_of(world)])
         self.publish(self.router.start())
@@ -63,3 +66,23 @@ def test_lateness_and_patience_follow_a_change_of_speed(monkeypatch):
     rig.is_lost = lambda it: type(it) is Beacon and it.helper == "a"
     rig.wait(0.05, times=4)
     assert any(getattr(it, "cancels", ()) for it in rig.sent)
+
+
+def test_a_lost_notice_of_new_links_is_repeated_and_counted(monkeypatch):
+    rig = Rig(monkeypatch, rates="0,a,u,60 5,a,u,0 5,b,u,60")
+    rig.is_lost = lambda it: type(it) is Notice and rig.emulator.begun_slot <= 5
+    rig.wait(0.5, times=9)
+    assert [it.slot for it in rig.records if it.late] == [5, 6]
+    assert rig.records[-1].reports["u"].requests[0].helper == "b"
+
+
+@pytest.mark.parametrize("dead", [False, True])
+def test_a_dead_controller_is_noticed_though_it_holds_no_slot_up(monkeypatch, dead):
+    rig = Rig(monkeypatch, policy={"phy": "unique-association"}, users=[{"id": "u"}])
+    watch = Watch(rig.emulator, join_seconds=60, timeout_seconds=60)
+    rig.is_lost = lambda it: dead and type(it) in (Grant, Hello)
+    for _ in range(16):
+        rig.wait(0.5)
+        rig.publish(watch.look(rig.now, connected=True))
+    events = [event[:3] for record in rig.records for event in record.events]
+    assert events == [(11, "controller", "off")] * dead

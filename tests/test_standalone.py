@@ -62,7 +62,11 @@ def metrics(log):
 def test_roles_start_in_any_order_and_tell_their_state(start, femtostream_broker):
     femtostream_broker.kill()
     common = {"broker": femtostream_broker.url, "run_id": "mine"}
-    nodes = [start("h.log", "node", "helper", id=HELPERS, http_port=0, log_format="json", **common)]
+    nodes = [
+        start(
+            "h.log", "node", "helper", id=f"{HELPERS},u0", http_port=0, log_format="json", **common
+        )
+    ]
     logged("h.log", "trying again")
     assert json.loads(get("h.log", "/healthz"))["connected"] is False
     with pytest.raises(HTTPError, match="503"):
@@ -72,6 +76,7 @@ def test_roles_start_in_any_order_and_tell_their_state(start, femtostream_broker
     femtostream_broker.start()
     wait_until(lambda: metrics("e.log")["femtostream_nodes_missing"] == 6)
     assert metrics("h.log")["femtostream_connected"] == 1
+    logged("e.log", "the scenario has no helper 'u0'")
     nodes += [
         start(f"{it}.log", "node", "user", "--id", USERS, shards=2, shard=it, **common)
         for it in (0, 1)
@@ -80,6 +85,7 @@ def test_roles_start_in_any_order_and_tell_their_state(start, femtostream_broker
     assert [node.wait() for node in nodes] == [0, 0, 0]
     logged("e.log", "the results are in")
     assert metrics("e.log")["femtostream_finished"] == 1
+    assert start("late.log", "node", "user", id="u0", **common).wait() == 0
     emulator.terminate()
     assert emulator.wait() == 0
     assert table_bytes("out") == table_bytes(run_quickly(GOLDEN / "dpp.toml").folder)
@@ -87,7 +93,7 @@ def test_roles_start_in_any_order_and_tell_their_state(start, femtostream_broker
     assert lines[-1] | {"time": ""} == {
         "time": "",
         "level": "info",
-        "node": "helper h0 and 2 more",
+        "node": "helper h0 and 3 more",
         "message": "the run is over",
     }
 

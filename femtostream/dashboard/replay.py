@@ -62,14 +62,11 @@ class _Session:
         if slot == since:
             return "playing", quality
         if done < len(self.played_slots):
-            return "stalled" if slot <= self.played_slots[
-                done
-            ] - self.chunk_slots else "playing", quality
-        last_chunk_slots = (row.slots - row.startup_slots - row.stall_slots) % self.chunk_slots
-        return (
-            "stalled" if slot < row.start_slot + row.slots - last_chunk_slots else "playing",
-            quality,
-        )
+            resumes_slot = self.played_slots[done] - self.chunk_slots + 1
+        else:
+            last_chunk_slots = (row.slots - row.startup_slots - row.stall_slots) % self.chunk_slots
+            resumes_slot = row.start_slot + row.slots - last_chunk_slots
+        return "stalled" if slot < resumes_slot else "playing", quality
 
 
 class ReplaySource:

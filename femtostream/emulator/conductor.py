@@ -85,6 +85,10 @@ class Emulator:
     def start(self) -> Outbox:
         return self.roll_call()
 
+    def call_on(self, node: str) -> Outbox:
+        """Ask one node for a sign of life."""
+        return [(topics.inbox(node), RollCall(self._life, (node,)))]
+
     def roll_call(self) -> Outbox:
         return [(topics.EVERYONE, RollCall(self._life, tuple(sorted(self.roster.missing))))]
 
@@ -142,7 +146,7 @@ class Emulator:
             waiting = (realtime and self.pace.wait_seconds()) or self.awaits_notices
             return None if waiting else self._begin_slot
         if self.prepared_slot + 1 == self.world.slots or (
-            self.begun_slot < 0 and self.roster.missing
+            self.begun_slot < 0 and self.roster.awaited
         ):
             return None
         ready = (
@@ -180,11 +184,16 @@ class Emulator:
 
     def _begin_slot(self) -> Outbox:
         slot = self.begun_slot = self.prepared_slot
+        outbox: Outbox = []
         if self.world.realtime:
             record, lag_seconds = self.ledger.records[slot], self.pace.note_slot()
             record.lag_ms = round(1000 * lag_seconds)
-            record.late = lag_seconds > self.pace.period_seconds / 2
-        return [(topics.TICK, self.ticks.for_users(slot)), *self.ticks.for_helpers(slot)]
+            record.late = bool(self.notices) or lag_seconds > self.pace.period_seconds / 2
+            # A user who lacks its new links holds no slot up, so nothing else would repeat them.
+            for (due_slot, user), notice in self.notices.items():
+                if (slot + 1 - due_slot).bit_count() == 1:  # ever more rarely
+                    outbox.append((topics.inbox(user), notice))
+        return [*outbox, (topics.TICK, self.ticks.for_users(slot)), *self.ticks.for_helpers(slot)]
 
     def _close_slot(self) -> Outbox:
         record = self.ledger.close_oldest()

@@ -20,7 +20,7 @@ class SlotRecord(Struct):
     reports: dict[str, Report] = {}
     lag_ms: int = 0
     late: bool = False
-    """Whether its tick was over half a slot behind the clock."""
+    """Whether it began over half a slot late, or before a user had confirmed its notice."""
 
 
 class Ledger:

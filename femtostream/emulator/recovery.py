@@ -15,7 +15,7 @@ def laggards(emulator: Emulator) -> list[str]:
     if emulator.finished:
         return []
     if emulator.prepared_slot < 0:
-        return sorted(roster.missing)
+        return sorted(roster.awaited)
     if ledger.oldest_slot > emulator.begun_slot:
         return sorted({user for _, user in emulator.notices}) if emulator.awaits_notices else []
     if ledger.oldest_slot < emulator.begun_slot:  # in real time, a later tick ends every wait

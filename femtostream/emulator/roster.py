@@ -8,6 +8,8 @@ from femtostream.broker.router import Outbox
 from femtostream.emulator.tables import EventRow
 from femtostream.emulator.world import World
 
+_MAX_STRANGERS = 20
+
 
 class Roster:
     def __init__(self, world: World) -> None:
@@ -19,11 +21,20 @@ class Roster:
         self.since: dict[str, int] = {}
         """The slot in which a node last went off or came on."""
         self.urls: dict[str, str] = {}
+        self.heard: set[str] = set()
+        """Those that have said hello, for whoever asks for a sign of life to take out."""
+        self.strangers: dict[tuple[str, str], None] = {}
+        """The role and id in the first few hellos that fit no node of the scenario."""
         self._setups = {node: setup for _, node, setup in world.nodes()}
         self._lives: dict[str, str] = {}
         self._schedule: dict[int, list[EventRow]] = defaultdict(list)
         for event in world.events:
             self._schedule[event.slot].append(event)
+
+    @property
+    def awaited(self) -> set[str]:
+        """The missing nodes that have not been written off."""
+        return {it for it in self.missing if "failure" not in self.off.get(it, ())}
 
     def title(self, node: str) -> str:
         return node if self.roles[node] == node else f"{self.roles[node]} {node}"
@@ -33,7 +44,12 @@ class Roster:
         return known and hello.life != self._lives.get(hello.node)
 
     def greet(self, hello: Hello) -> Outbox:
-        if hello.node not in self.missing or self.roles[hello.node] != hello.role:
+        if self.roles.get(hello.node) != hello.role:
+            if len(self.strangers) < _MAX_STRANGERS:
+                self.strangers[hello.role, hello.node] = None
+            return []
+        self.heard.add(hello.node)
+        if hello.node not in self.missing:
             return []
         self._lives[hello.node], self.urls[hello.node] = hello.life, hello.url
         return [(topics.inbox(hello.node), self._setups[hello.node])]

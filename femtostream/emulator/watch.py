@@ -4,12 +4,14 @@ import logging
 from math import inf
 
 from femtostream.broker.router import Outbox
+from femtostream.broker.topics import CONTROLLER
 from femtostream.emulator import recovery
 from femtostream.emulator.conductor import Emulator
 
 _LOOK_SECONDS = 0.05
 _LAST_REPEAT_SECONDS = 2.0
 _REMINDER_SECONDS = 10.0
+_CALLS = 5
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +29,8 @@ class Watch:
         self._roll_call_seconds = min(max(1, len(emulator.roster.roles) / 50), 5)
         self._state: object = None
         self._moved_at = self._repeat_at = self._remind_at = inf
-        self._roll_call_at = 0.0
+        self._roll_call_at = self._call_at = 0.0
+        self._unanswered_calls = self._named_strangers = 0
 
     def sleep_seconds(self) -> float:
         wait_seconds = self._emulator.pace.wait_seconds()  # first, since the slot may fall due now
@@ -38,9 +41,11 @@ class Watch:
     def look(self, now: float, connected: bool) -> Outbox:
         emulator = self._emulator
         if not connected:
-            self._state = None
+            self._state, self._unanswered_calls = None, 0
             return []
-        outbox, laggards = emulator.advance(), recovery.laggards(emulator)
+        self._name_strangers()
+        outbox = emulator.advance() + self._check_controller(now)
+        laggards = recovery.laggards(emulator)
         started = emulator.prepared_slot >= 0
         if (started or not laggards) and now >= self._roll_call_at:
             self._roll_call_at = now + self._roll_call_seconds
@@ -62,3 +67,24 @@ class Watch:
             self._remind_at = now + _REMINDER_SECONDS
             _log.info("waiting for %s", recovery.name_laggards(emulator))
         return outbox
+
+    def _check_controller(self, now: float) -> Outbox:
+        """In real time helpers go on without a grant, so its death would hold no slot up."""
+        emulator, roster = self._emulator, self._emulator.roster
+        if not (emulator.world.realtime and emulator.world.controller) or now < self._call_at:
+            return []
+        self._call_at = now + self._timeout_seconds / _CALLS
+        if CONTROLLER in roster.heard or CONTROLLER in roster.missing or emulator.begun_slot < 0:
+            self._unanswered_calls = 0
+        roster.heard.discard(CONTROLLER)
+        self._unanswered_calls += 1
+        if self._unanswered_calls <= _CALLS:
+            return emulator.call_on(CONTROLLER)
+        _log.warning("going on without the controller")
+        return recovery.go_on_without(emulator, [CONTROLLER])
+
+    def _name_strangers(self) -> None:
+        strangers = list(self._emulator.roster.strangers)
+        for role, node in strangers[self._named_strangers :]:
+            _log.warning("the scenario has no %s %r, but one asks to join", role, node)
+        self._named_strangers = len(strangers)

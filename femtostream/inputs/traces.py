@@ -24,6 +24,7 @@ MAX_SECONDS = 1e7
 _MAHIMAHI_PACKET_BITS = 1500 * 8
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e-3, "milliseconds": 1e-3}
 _BITS_PER_SECOND = {"bps": 1, "kbps": 1e3, "mbps": 1e6, "gbps": 1e9}
+_OTHER_UNITS = re.compile(r"(?im)^.*(?<![a-z])([kg]bps|[kg]b(it)?/s|[mu]s)(?![a-z]).*$")
 
 Periods = Iterator[tuple[float, float]]
 """Each period's seconds and bits."""
@@ -53,18 +54,12 @@ def read_trace(path: Path) -> Trace:
         kind, periods = "Sabre network (ms and kb/s)", _sabre(path, text, latencies)
     elif header := trace_header(path, text):
         kind, periods = f"CSV ({' and '.join(header)})", _table(path, *header)
-    elif (
-        found := re.search(
-            r"(?im)^.*(?<![a-z])([kg]bps|[kg]b(it)?/s|[mu]s)(?![a-z]).*$", text[:2000]
-        )
-        if count_columns(text) == 2
-        else None
-    ):
+    elif (columns := count_columns(text)) == 2 and (found := _OTHER_UNITS.search(text[:2000])):
         raise InputError(
             f"{path}: {found[0][:60]!r} names other units than Pensieve's seconds and Mb/s; "
             "give the file a header such as time_ms,kbps"
         )
-    elif (columns := count_columns(text)) == 1:
+    elif columns == 1:
         if re.search(r"(?im)^\W*[kmg]bps\W*$", text[:2000]):
             raise InputError(
                 f"{path}: has rates but no times; give it columns such as seconds,mbps"

@@ -19,9 +19,8 @@ def record_steering(folder: Path) -> None:
         elif row.event == "off":
             outages.append({"kind": "helper-outage", "helper": row.node, "slot": row.slot})
         else:
-            next(it for it in reversed(outages) if it["helper"] == row.node)["until_slot"] = (
-                row.slot
-            )
+            outage = next(it for it in reversed(outages) if it["helper"] == row.node)
+            outage["until_slot"] = row.slot
     if moves or outages:
         keys = tomllib.loads((folder / SCENARIO_FILE).read_text(encoding="utf-8"))
         lasting = [it for it in outages if it.get("until_slot") != it["slot"]]

@@ -4,8 +4,14 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from math import inf
 
+from femtostream.broker import topics
+from femtostream.broker.address import BrokerError
+from femtostream.broker.messages import Hello, Message, Stop
+from femtostream.broker.router import Outbox
+from femtostream.broker.runner import Runner, first_of
 from femtostream.emulator.ledger import SlotRecord
 from femtostream.emulator.tables import SlotRow
 from femtostream.launch.hosting import Host
@@ -15,6 +21,20 @@ from femtostream.scenario.loading import Location
 from femtostream.standalone.service import Service
 
 _log = logging.getLogger(__name__)
+
+
+class _Afterword:
+    """Tells a node that comes late, or has missed the end, that the run is over."""
+
+    name = topics.EMULATOR
+    topics = frozenset(topics.status(role, topics.ANY) for role in topics.ROLES)
+    finished = False
+
+    def start(self) -> Outbox:
+        return [(topics.EVERYONE, Stop())]
+
+    def receive(self, message: Message) -> Outbox:
+        return [(topics.inbox(message.node), Stop())] if isinstance(message, Hello) else []
 
 
 async def serve_emulator(
@@ -68,4 +88,7 @@ async def serve_emulator(
                 "the results are in %s%s", folder, f": {outcome.error}" if outcome.error else ""
             )
             if stay:
+                with suppress(BrokerError):
+                    afterword = Runner([_Afterword()], service.address, service.run_id)
+                    await first_of(host.stop.wait(), afterword.run())
                 await host.stop.wait()

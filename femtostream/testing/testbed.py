@@ -126,6 +126,7 @@ class Testbed:
             raise InputError(f"step takes at least 1 slot, not {slots}")
 
         def allow() -> int:
+            self._start_without_the_killed()
             self._emulator.pace.pause()
             self._emulator.pace.pause(slots)
             return self._emulator.paced_slots + slots
@@ -135,6 +136,7 @@ class Testbed:
 
     def resume(self) -> None:
         """Let it run, and return at once."""
+        self._call(self._start_without_the_killed)
         self._steer(self._emulator.pace.resume)
 
     def finish(self) -> Results:
@@ -166,6 +168,13 @@ class Testbed:
         self.kill(node)
         self._start(node)
         self._wait(lambda: node not in self._emulator.roster.missing)
+
+    def _start_without_the_killed(self) -> None:
+        """One that is killed and restarted before slot 0 misses nothing, so this has waited."""
+        if self._emulator.prepared_slot < 0 and self._run.world.carry_on:
+            for node, process in self.processes.items():
+                if process.returncode == -signal.SIGKILL and node not in self._emulator.roster.off:
+                    self._emulator.write_off(node)
 
     def _lose(self, node: str) -> Outbox:
         return (
