@@ -22,7 +22,12 @@ def compare(
     policies: Sequence[str] = POLICIES,
     report: bool = True,
 ) -> femtostream.Study:
-    files = sorted(it for it in Path(traces).iterdir() if it.is_file() and it.name[0] != ".")
+    aside = (".", "~", "readme", "licen", "thumbs.db", "desktop.ini")
+    files = sorted(
+        it
+        for it in Path(traces).iterdir()
+        if it.is_file() and not it.name.lower().startswith(aside)
+    )
     scenario = femtostream.Scenario(
         name=Path(traces).name,
         slot_seconds=0.05,

@@ -129,6 +129,12 @@ def test_the_charts_stay_small_and_keep_a_peak_of_lag():
     ) == (70, {0.5}, {1})
 
 
+def test_the_quality_chart_holds_between_the_ends_of_chunks_but_not_in_a_stall():
+    states = [(0, 0, None), (0, 1, 0.5), (0, 0, None), (1, 0, None), (0, 1, 0.9)]
+    rows = [SlotRow(slot, 1, 0, 0, 0, *it, 0, 0, 0, 0) for slot, it in enumerate(states)]
+    assert Series(rows).columns()["quality"] == [None, 0.5, 0.5, None, 0.9]
+
+
 def painted(page, canvas):
     pixels = "it.getContext('2d').getImageData(0, 0, it.width, it.height).data"
     return page.locator(canvas).evaluate(f"it => {pixels}.filter(Boolean).length")
@@ -164,6 +170,7 @@ def test_the_page_steers_a_run_and_then_replays_it(local_page):
                     break
             page.mouse.down()
             page.mouse.move(across + 150, box["y"] + down + 60, steps=3)
+            assert page.locator("#detail-title").inner_text() == "Node", "it could resize the map"
             page.mouse.up()
             page.get_by_text("User walker").wait_for()
             page.select_option("#picker", "h1")
@@ -180,6 +187,7 @@ def test_the_page_steers_a_run_and_then_replays_it(local_page):
             ("h1", "off"),
         )
         page.get_by_text("The run is over").first.wait_for()
+        page.get_by_text("60 of 60 slots").wait_for()
 
         board.replay(results)
         page.select_option("#picker", "walker")

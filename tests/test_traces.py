@@ -27,6 +27,7 @@ SAME = {
     "pensieve with commas": "0,99\n0.002,12.5\n# a gap\n0.004,0\n0.006,6\n",
     "csv": "seconds,mbps\n0,12.5\n0.002,0\n0.004,6\n",
     "csv from a spreadsheet": "My trace;\nTime (ms);Rate (Mbit/s)\n0;12,5\n;\n2;0\n4;6\n",
+    "csv of intervals": "interval_start_ms,mbps,level\n0,12.5,1\n2,0,1\n4,6,1\n",
     "csv in thousands": "duration_ms;bps\n2;12.500.000\n2;0\n2;6.000.000\n",
     "csv of durations": "duration_ms,bandwidth_kbps,latency_ms\n2,12500,5\n2,0,5\n2,6000,5\n",
 }
@@ -67,7 +68,12 @@ def test_mahimahi_has_a_packet_for_each_line_and_repeats_after_its_last():
         ("0 1\n1 nan\n", "line 2: Mb/s is 'nan', which is not a number"),
         ("NaN\t1\n1\t2\n2\t2\n", "line 1: seconds is 'NaN'"),
         ("s,mbps\n#REF!,1\n1,2\n2,2\n", "line 2: s is '#REF!'"),
-        ("t,kbps\n0,1000\n1,2000\n", "names other units"),
+        ("t,kbps\n0,1000\n1,2000\n", "does not name Pensieve's seconds and Mb/s"),
+        ("Zeit;Durchsatz\n0;1\n1;2\n", "'Zeit;Durchsatz' does not name"),
+        ("t bps\n0 1\n1 2\n", "'t bps' does not name"),
+        ("minutes,mbps\n0,1\n1,2\n", "does not name"),
+        ("time_s,rate_kBps\n0,1\n1,2\n", "kBps would be bytes"),
+        ("s,B/s\n0,1\n1,2\n", "B/s would be bytes"),
         ("mbps\n3\n5\n", "rates but no times"),
         ("0 1\n1\n", "line 2: expected seconds and Mb/s"),
         ("time,rate\n0,1\n1,1\n", "line 1: name the columns with their units"),
@@ -180,7 +186,7 @@ def test_paths_come_from_a_file_with_or_without_times():
 
 def test_inspect_says_what_it_read():
     saved(SABRE, "traces/a")
-    saved("seconds,x,y,mbps\n0,0,0,7\n2,3,4,7\n", "drive")
+    saved("seconds,x,y,mbps,level\n0,0,0,7,1\n2,3,4,7,1\n", "drive")
     done = cli("inspect", "traces/a", "traces", "drive", GOLDEN / "video.csv", GOLDEN / "rates.csv")
     for fact in (
         "Sabre network",
@@ -204,11 +210,15 @@ def test_a_stored_scenario_takes_another_channel_and_video_with_their_own_defaul
     results = run_quickly(stored.with_values(changes | {"users": [], "user_groups.1": None}))
     video, channel = results.scenario.video, results.scenario.channel
     assert (video.chunk_seconds, video.quality, channel.min_rate_mbps) == (1, "log-bitrate", 0)
+    sizes = saved("1000\n", "pensieve/video_size_0").parent
+    again = run_quickly(results.scenario.with_values({"video.profile": sizes}))
+    assert again.scenario.video.chunk_seconds == 4
 
 
 def test_the_example_compares_policies_on_a_folder_of_traces():
     for name, mbps in (("slow", 0.5), ("fast", 20)):
         saved(f"0 0\n1 {mbps}\n", f"traces/{name}")
+    saved("about these", "traces/README.md")
     example = {"__name__": "example"}
     exec((ROOT / "examples/compare_on_traces.py").read_text(), example)
     study = example["compare"](

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import random
 from collections import Counter
-from collections.abc import Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
@@ -55,10 +55,10 @@ class Runner:
         participants: Sequence[Participant],
         address: Address,
         run_id: str,
-        farewell: Outbox | None = None,
+        farewell: Callable[[], Outbox] = list,
     ) -> None:
-        """`farewell` is published last, however it ends."""
-        self._farewell = farewell or []
+        """What `farewell` gives is published last, however it ends."""
+        self._farewell = farewell
         self.traffic = Traffic()
         self._router = Router(participants)
         self._address = address
@@ -136,7 +136,7 @@ class Runner:
             self._connection = None
             raise
         finally:
-            self.send(self._farewell)
+            self.send(self._farewell())
             self._connection = None
 
     async def _lose_patience(self, seconds: float, quiet_is_fine: bool) -> None:

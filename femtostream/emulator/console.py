@@ -77,12 +77,12 @@ class Console:
             self._answers.append(answer)
         return [(topics.VIEW, answer), *self._emulator.advance()]
 
-    def look(self) -> Outbox:
+    def look(self, last: bool = False) -> Outbox:
         now = monotonic()
         self._watched_until = {
             it: until for it, until in self._watched_until.items() if until > now
         }
-        if not self._watched_until or now < self._frame_at:
+        if not self._watched_until or (now < self._frame_at and not last):
             return []
         view = View(msgspec.json.encode(self._frame()))
         self._frame_at = now + max(_FRAME_SECONDS, (monotonic() - now) / _MAX_SHARE)

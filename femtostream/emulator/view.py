@@ -1,7 +1,8 @@
 """What a dashboard shows, the same for a live run and for a replay. docs/dashboard.md has it."""
 
 from collections.abc import Iterable
-from typing import Literal
+from operator import add
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -75,45 +76,54 @@ class Frame(Struct):
     missing: list[str] = []
 
 
+class _Sums(NamedTuple):
+    """Of the slots that make one point. The lag is a peak, which must not be averaged away."""
+
+    slots: int
+    slot: int
+    played: int
+    quality: float
+    backlog_bits: int
+    stalled: int
+    sessions: int
+    lag_ms: int
+
+    def merged(self, other: "_Sums") -> "_Sums":
+        return _Sums(*map(add, self, other))._replace(lag_ms=max(self.lag_ms, other.lag_ms))
+
+
 class Series:
     """The run's charts, in at most `MAX_POINTS` points however long it gets."""
 
     def __init__(self, rows: Iterable[SlotRow] = ()) -> None:
-        self._buckets: list[list[float]] = []
+        self._points: list[_Sums] = []
         self._width = 1
         for row in rows:
             self.add(row)
 
     def add(self, row: SlotRow) -> None:
-        if not self._buckets or self._buckets[-1][0] == self._width:
-            if len(self._buckets) == MAX_POINTS:
-                pairs = zip(self._buckets[::2], self._buckets[1::2], strict=True)
-                self._buckets, self._width = [_merged(*pair) for pair in pairs], 2 * self._width
-            self._buckets.append([0.0] * 8)
-        played = row.played_chunks
+        played, points = row.played_chunks, self._points
         quality = played * (row.mean_quality or 0)
-        sums = [
-            1,
-            row.slot,
-            played,
-            quality,
-            row.backlog_bits,
-            row.stalled,
-            row.sessions,
-            row.lag_ms,
-        ]
-        self._buckets[-1] = _merged(self._buckets[-1], sums)
+        sums = _Sums(
+            1, row.slot, played, quality, row.backlog_bits, row.stalled, row.sessions, row.lag_ms
+        )
+        if points and points[-1].slots < self._width:
+            points[-1] = points[-1].merged(sums)
+            return
+        if len(points) == MAX_POINTS:
+            points[:], self._width = map(_Sums.merged, points[::2], points[1::2]), 2 * self._width
+        points.append(sums)
 
     def columns(self) -> dict[str, list[float | None]]:
+        points = self._points
+        qualities: list[float | None] = []
+        for it in points:  # a chunk counts when it ends, and those may be many points apart
+            held = qualities[-1] if qualities and it.sessions > it.stalled else None
+            qualities.append(it.quality / it.played if it.played else held)
         return {
-            "slot": [it[1] / it[0] for it in self._buckets],
-            "quality": [it[3] / it[2] if it[2] else None for it in self._buckets],
-            "backlog_mbit": [it[4] / it[0] / 1e6 for it in self._buckets],
-            "stalled_share": [it[5] / it[6] if it[6] else None for it in self._buckets],
-            "lag_ms": [it[7] for it in self._buckets],
+            "slot": [it.slot / it.slots for it in points],
+            "quality": qualities,
+            "backlog_mbit": [it.backlog_bits / it.slots / 1e6 for it in points],
+            "stalled_share": [it.stalled / it.sessions if it.sessions else None for it in points],
+            "lag_ms": [it.lag_ms for it in points],
         }
-
-
-def _merged(one: list[float], other: list[float]) -> list[float]:
-    """All are sums but the last, the lag, whose peak must not be averaged away."""
-    return [*map(float.__add__, one[:-1], other[:-1]), float(max(one[-1], other[-1]))]

@@ -18,6 +18,15 @@ def count_columns(text: str) -> int:
     return 0 if start is None else len(_cells(lines[start], _delimiter(lines[start:])))
 
 
+def column_names(text: str) -> str | None:
+    """The line right above the numbers, if it has as many cells. Spaces could be any title's."""
+    lines = tidy_lines(text[:100_000])
+    if not (start := _first_numbers(lines)) or not (delimiter := _delimiter(lines[start:])):
+        return None
+    above, first = (_cells(line, delimiter) for line in lines[start - 1 : start + 1])
+    return lines[start - 1] if len(above) == len(first) and not is_comment(above[0]) else None
+
+
 def read_columns(path: Path, text: str, names: tuple[str, ...], max_rows: int) -> Iterator[Row]:
     """Titles above the numbers, blank lines and `#` lines are passed over."""
     lines = tidy_lines(text)

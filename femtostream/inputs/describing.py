@@ -1,7 +1,7 @@
 """Say what a file or folder is, as a run would read it."""
 
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from itertools import pairwise
 from math import dist
 from pathlib import Path
 from statistics import fmean
@@ -30,8 +30,8 @@ def describe(path: Path) -> Facts:
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     headers = [set(names) for _, names in header_candidates(text)]
-    if any({"x", "y"} <= it for it in headers):  # a drive's log can be a path and a trace at once
-        return chain(_trace(read_trace(path)) if _has_rates(path, text) else (), _paths(path))
+    if any({"x", "y"} <= it for it in headers):
+        return _drive(path) if _has_rates(path, text) else _paths(path)
     if any({"helper", "user"} <= it for it in headers):
         return _rates(path)
     return _trace(read_trace(path))
@@ -42,6 +42,15 @@ def _has_rates(path: Path, text: str) -> bool:
         return trace_header(path, text) is not None
     except InputError:
         return False
+
+
+def _drive(path: Path) -> Facts:
+    """A drive's log can be a trace and a path at once."""
+    yield from _trace(read_trace(path))
+    try:
+        yield from _paths(path)
+    except InputError as error:
+        yield "not a path", str(error)
 
 
 def _trace(trace: Trace) -> Facts:

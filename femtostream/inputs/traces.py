@@ -9,7 +9,7 @@ from pathlib import Path
 from femtostream.emulator.world import Trace
 from femtostream.errors import InputError
 from femtostream.inputs.cells import Row
-from femtostream.inputs.columns import count_columns, read_columns
+from femtostream.inputs.columns import column_names, count_columns, read_columns
 from femtostream.inputs.jsonfile import as_number, member, parse_json
 from femtostream.inputs.rates import MAX_MBPS
 from femtostream.inputs.table import header_candidates, read_table
@@ -24,7 +24,11 @@ MAX_SECONDS = 1e7
 _MAHIMAHI_PACKET_BITS = 1500 * 8
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e-3, "milliseconds": 1e-3}
 _BITS_PER_SECOND = {"bps": 1, "kbps": 1e3, "mbps": 1e6, "gbps": 1e9}
-_OTHER_UNITS = re.compile(r"(?im)^.*(?<![a-z])([kg]bps|[kg]b(it)?/s|[mu]s)(?![a-z]).*$")
+_OTHER_UNITS = re.compile(
+    r"(?im)^.*(?<![a-z])([kg]?(bps|b/s|bits?/s)|[kg]bits?|[mu]s|\(min(utes)?\))(?![a-z]).*$"
+    r"|^\W*min(utes)? .*$"
+)
+_BYTES = re.compile(r"(?<![A-Za-z])([kKMG]?B(ps|/s)|[kKMG][bB]yte|[bB]ytes?(/s|_per))")
 
 Periods = Iterator[tuple[float, float]]
 """Each period's seconds and bits."""
@@ -54,10 +58,10 @@ def read_trace(path: Path) -> Trace:
         kind, periods = "Sabre network (ms and kb/s)", _sabre(path, text, latencies)
     elif header := trace_header(path, text):
         kind, periods = f"CSV ({' and '.join(header)})", _table(path, *header)
-    elif (columns := count_columns(text)) == 2 and (found := _OTHER_UNITS.search(text[:2000])):
+    elif (columns := count_columns(text)) == 2 and (line := _other_units(text)):
         raise InputError(
-            f"{path}: {found[0][:60]!r} names other units than Pensieve's seconds and Mb/s; "
-            "give the file a header such as time_ms,kbps"
+            f"{path}: {line[:60]!r} does not name Pensieve's seconds and Mb/s; "
+            "give the file a header with its units, such as time_ms,kbps"
         )
     elif columns == 1:
         if re.search(r"(?im)^\W*[kmg]bps\W*$", text[:2000]):
@@ -139,7 +143,7 @@ def _table(path: Path, time: str, rate: str) -> Periods:
         )
         for it in read_table(path, (time, rate), max_rows=MAX_ROWS)
     )
-    if re.search("duration|interval", time):
+    if re.search("duration|interval", time) and not {"start", "begin", "end"} & set(_words(time)):
         steps = [sample[1:] for sample in samples]
     else:
         gaps, rates = zip(*_gaps(samples), strict=True)
@@ -162,7 +166,7 @@ def _gaps(samples: Iterable[tuple[Row, float, float]]) -> Iterator[tuple[float, 
 def trace_header(path: Path, text: str) -> tuple[str, str] | None:
     """The columns whose names end in a unit of time and of rate. Units are never guessed."""
     unitless = None
-    if found := re.search(r"\b[kKMG](B(ps|/s)|[bB]yte)", "\n".join(text[:10_000].split("\n")[:50])):
+    if found := _BYTES.search("\n".join(text[:10_000].split("\n")[:50])):
         raise InputError(f"{path}: {found[0]} would be bytes; give the rate in Mb/s or kb/s")
     for line, names in header_candidates(text):
         times = [
@@ -185,6 +189,12 @@ def trace_header(path: Path, text: str) -> tuple[str, str] | None:
             "duration_ms,kbps"
         )
     return None
+
+
+def _other_units(text: str) -> str | None:
+    """A line that says, or may say, that two bare columns are not seconds and Mb/s."""
+    found = _OTHER_UNITS.search(text[:2000])
+    return found[0] if found else column_names(text)
 
 
 def _words(name: str) -> list[str]:

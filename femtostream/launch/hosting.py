@@ -42,8 +42,7 @@ class Host:
         if paused:
             self.emulator.pace.pause()
         self._console = Console(self.emulator)
-        farewell: Outbox = [(topics.EVERYONE, Stop())]
-        self.runner = Runner([self.emulator, self._console], address, run_id, farewell)
+        self.runner = Runner([self.emulator, self._console], address, run_id, self._farewell)
         self._broker = str(address)
         self._woken = asyncio.Event()
         self.stop = asyncio.Event()
@@ -71,6 +70,9 @@ class Host:
     def wake(self) -> None:
         """Act on a change of pace without waiting for the next look at the clock."""
         self._woken.set()
+
+    def _farewell(self) -> Outbox:
+        return [*self._console.look(last=True), (topics.EVERYONE, Stop())]
 
     async def _keep_time(self) -> None:
         while not self.stop.is_set():

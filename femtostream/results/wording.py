@@ -71,9 +71,8 @@ def setup_line(results: Results) -> str:
     scenario, summary = results.scenario, results.summary
     where = "in memory"
     if broker := summary.get("broker"):
-        nodes = (
-            f"{summary['node_processes']} node processes" if summary["node_processes"] else "nodes"
-        )
+        count = summary["node_processes"]
+        nodes = f"{count} node process{'es' * (count > 1)}" if count else "nodes"
         where = f"{nodes} on {_BROKERS.get(broker, broker)}"
     if summary["clock"] == "realtime":
         where += f", in real time at speed {summary['speed']:g}"

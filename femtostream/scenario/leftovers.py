@@ -17,6 +17,7 @@ from femtostream.scenario.sections import (
     PolicySection,
     RuleSection,
     SchedulerSection,
+    VideoSection,
 )
 
 if TYPE_CHECKING:
@@ -32,9 +33,11 @@ def left_over(scenario: "Scenario", overrides: Mapping[str, Any]) -> list[str]:
             keys += _of_policy(scenario, policy)
         if (scheduler := names.get("scheduler.name")) and scheduler != scenario.scheduler.name:
             keys += _of_scheduler(scenario.scheduler, scheduler)
-    for key in map(plain_key, overrides):
-        if key.endswith(".profile") and (scenario.video or scenario.videos):
-            keys += _of_profile(scenario, key.removesuffix(".profile"))
+    videos = {f"videos.{index}": it for index, it in enumerate(scenario.videos)}
+    changed = {plain_key(key): value for key, value in overrides.items()}
+    for table, video in ({"video": scenario.video} | videos).items():
+        if video and f"{table}.profile" in changed:
+            keys += _of_profile(table, video, str(changed[f"{table}.profile"]))
     usual_mbps = ChannelSection(model=scenario.channel.model).link_threshold_mbps
     if "channel.model" in names and scenario.channel.min_rate_mbps == usual_mbps:
         keys.append("channel.min_rate_mbps")
@@ -59,10 +62,12 @@ def _of_scheduler(scheduler: SchedulerSection, new_name: str) -> Iterator[str]:
         yield from _restated("scheduler", scheduler.parameters, plain.parameters)
 
 
-def _of_profile(scenario: "Scenario", table: str) -> Iterator[str]:
+def _of_profile(table: str, video: VideoSection, new_name: str) -> Iterator[str]:
+    """Only a CSV profile has no chunk length of its own, and a stored video is always one."""
     yield from (f"{table}.quality", f"{table}.package")
-    if table == "video" and scenario.video and scenario.video.chunk_seconds == 0.5:
-        yield "video.chunk_seconds"
+    old_is_csv, new_is_csv = (it.lower().endswith(".csv") for it in (video.profile, new_name))
+    if video.chunk_seconds == 0.5 or (old_is_csv and not new_is_csv):
+        yield f"{table}.chunk_seconds"
 
 
 def _lacking(kind: str, section: RuleSection, new_name: str) -> list[str]:

@@ -19,7 +19,7 @@ const STATES = {
   locked: ["Locked", "bad", "This dashboard needs its token: open the address that ends in #token=…"],
 };
 
-let socket, state = "connecting", frame = null, focus = null, complaint = "", drawing = false, prepared = "";
+let socket, state = "connecting", frame = null, focus = null, complaint = "", drawing = false, prepared = "", replaying = false;
 const replay = { slot: 0, playing: false, speed: 10, at: 0 };
 const map = new NetworkMap($("map"), pick, (node, x, y) => control({ action: "move", node, x, y }));
 
@@ -29,7 +29,7 @@ function connect() {
   socket.onmessage = (event) => {
     const update = JSON.parse(event.data);
     if (state === "live" && update.state === "replay") replay.slot = frame.slot, wish();
-    [state, frame] = [update.state, update.frame ?? frame];
+    [state, frame, replaying] = [update.state, update.frame ?? frame, update.state === "replay"];
     redraw();
   };
   socket.onclose = async () => {
@@ -71,7 +71,7 @@ function redraw() {
 
 function draw() {
   drawing = false;
-  const live = state === "live", replaying = state === "replay", paused = replaying ? !replay.playing : frame?.paused;
+  const live = state === "live", paused = replaying ? !replay.playing : frame?.paused;
   const [label, tone, explanation] = STATES[state], missing = live && frame.missing.length ? frame.missing : null;
   $("state").textContent = live && paused ? "Paused" : label;
   $("state").className = `badge ${live && paused ? "" : tone}`;
@@ -80,12 +80,12 @@ function draw() {
   $("notice").hidden = !frame || !$("notice").textContent;
   $("empty").textContent = explanation || "Nothing to show yet.";
   $("empty").hidden = !!frame;
-  $("controls").disabled = !live && !replaying;
+  $("controls").disabled = !live && state !== "replay";
   $("controls").hidden = document.querySelector("main").hidden = !frame;
   if (!frame) return;
 
   const { scene } = frame, signature = JSON.stringify([scene, replaying]);
-  if (prepared !== signature) (prepared = signature), prepare(scene, replaying);
+  if (prepared !== signature) (prepared = signature), prepare(scene);
   document.querySelector("main").className = tone === "bad" ? "stale" : "";
   const total = scene.slots ? ` of ${scene.slots.toLocaleString("en")}` : "";
   $("time").textContent = `${(frame.slot + 1).toLocaleString("en")}${total} slots · ${((frame.slot + 1) * scene.slot_seconds).toFixed(1)} s`;
@@ -96,13 +96,13 @@ function draw() {
   $("hint").textContent = !scene.movable ? "This channel has no positions." : live ? "Drag a user to move it." : "";
   map.draw(frame, focus, live && scene.movable);
   drawDetail(frame, focus, live);
-  drawCharts(replaying);
+  drawCharts();
 }
 
-function prepare(scene, replaying) {
+function prepare(scene) {
   document.title = `${scene.name} · femtostream`;
   $("name").textContent = scene.name;
-  $("about").textContent = `${scene.policy} · ${frame.helpers.length} helpers · ${frame.users.length} users · ${scene.clock === "realtime" ? "real time" : "lockstep"}`;
+  $("about").textContent = `${scene.policy} · ${counted(frame.helpers, "helper")} · ${counted(frame.users, "user")} · ${scene.clock === "realtime" ? "real time" : "lockstep"}`;
   $("picker").replaceChildren(new Option("Pick a node", ""), ...[...frame.helpers, ...frame.users].map((it) => new Option(it.id)));
   $("speed").replaceChildren(...SPEEDS.map((it) => new Option(`${it}×`, it)));
   if (!replaying && scene.clock === "lockstep") $("speed").add(new Option("fastest", ""));
@@ -111,19 +111,23 @@ function prepare(scene, replaying) {
   drawLegend($("legend"), scene);
 }
 
+function counted({ length }, noun) {
+  return `${length.toLocaleString("en")} ${noun}${length === 1 ? "" : "s"}`;
+}
+
 function showSpeed(speed) {
   const value = String(speed ?? "");
   if (![...$("speed").options].some((it) => it.value === value)) $("speed").add(new Option(`${value}×`, value));
   if (document.activeElement !== $("speed")) $("speed").value = value;
 }
 
-function drawCharts(replaying) {
+function drawCharts() {
   const { scene, series } = frame, now = Math.max(series.slot.findLastIndex((it) => it <= frame.slot), 0);
   const chart = (id, values, y, unit, empty = "No slot has finished yet.") => {
     const line = values.map((it, n) => [series.slot[n] * scene.slot_seconds, it]), cursor = frame.slot * scene.slot_seconds;
     const x = { label: "time (s)", include: [0, Math.max(cursor, 0)] };
     drawChart($(id), { x, y, line, empty, cursor: replaying ? cursor : undefined });
-    $(`now-${id}`).textContent = values[now] == null ? "" : number(values[now]) + unit;
+    $(`now-${id}`).textContent = values[now] == null ? "" : number(values[now], id === "quality" ? 4 : 3) + unit;
   };
   chart("quality", series.quality, { label: scene.quality, include: scene.quality_range }, "", "Nothing has played yet.");
   chart("backlog", series.backlog_mbit, { label: "Mbit", include: [0] }, " Mbit");

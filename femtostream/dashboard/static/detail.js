@@ -36,6 +36,7 @@ function showQueues(queues) {
 function showVideo(url) {
   const video = $("video");
   video.hidden = !url;
+  $("video-note").hidden = !url || video.readyState > 0;
   if ((video.getAttribute("src") ?? "") === url) return;
   if (url) video.src = url;
   else video.removeAttribute("src"), video.load();

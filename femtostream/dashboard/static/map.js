@@ -10,7 +10,7 @@ export class NetworkMap {
     const at = (event) => [event.offsetX, event.offsetY];
     canvas.onpointerdown = (event) => {
       const id = this.nearest(at(event));
-      onPick(id);
+      this.pressed = id;
       if (this.movable && this.frame.users.some((it) => it.id === id)) {
         this.drag = { id, from: at(event), to: null };
         canvas.setPointerCapture(event.pointerId);
@@ -24,11 +24,13 @@ export class NetworkMap {
         this.draw(this.frame, this.focus, this.movable);
       }
     };
+    // Picking can resize the map, so it waits until a drag is over.
     canvas.onpointerup = () => {
       if (this.drag?.to) onMove(this.drag.id, ...this.metres(this.drag.to));
-      this.drag = null;
+      if (this.pressed !== undefined) onPick(this.pressed);
+      this.drag = this.pressed = undefined;
     };
-    canvas.onpointercancel = () => (this.drag = null);
+    canvas.onpointercancel = () => (this.drag = this.pressed = undefined);
     canvas.addEventListener("touchmove", (event) => this.drag && event.preventDefault(), { passive: false });
   }
 
@@ -116,7 +118,7 @@ export function drawLegend(element, scene) {
   for (const state of ["idle", "starting", "stalled", "playing"]) {
     entry("", state, (pen) => drawUser(pen, 9, 9, 5, state, qualityColour(0.7)));
   }
-  const [low, high] = scene.quality_range.map((it) => number(it));
+  const [low, high] = scene.quality_range.map((it) => number(it, 4));
   entry(`${scene.quality} ${low}`, high, (pen) => {
     for (let x = 0; x < 90; x++) (pen.fillStyle = qualityColour(x / 90)), pen.fillRect(x, 0, 1.5, 10);
   }, "scale");

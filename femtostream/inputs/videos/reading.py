@@ -60,8 +60,8 @@ def _format(text: str) -> str | None:
         return "sabre"
     if text.startswith(("<", "#EXTM3U")):
         return "dash" if text[0] == "<" else "hls"
-    headers = (names for _, names in header_candidates(text) if len(names) > 2)
-    return "profile" if any({"chunk", "level"} & set(it) for it in headers) else None
+    known = ({"chunk", "level", "bits"} & set(names) for _, names in header_candidates(text))
+    return "profile" if any(len(it) > 1 for it in known) else None
 
 
 def find_video(folder: Path) -> Path | None:
