@@ -76,7 +76,8 @@ class Router:
         for participant in to or self._routes.get(topic) or self.subscribers(topic):
             topics = participant.topics
             try:
-                outbox += participant.receive(message)
+                if answers := participant.receive(message):
+                    outbox += answers
             except ParticipantError:
                 raise
             except Exception as error:

@@ -1,5 +1,7 @@
 """Topic names below a run's prefix. Each begins with its sender, so access rules can be short."""
 
+from functools import lru_cache
+
 from femtostream.broker.messages import Beacon, Command, Grant, Hello, Message, Offer, Ready, Report
 
 ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
@@ -40,6 +42,7 @@ def offer(helper: str) -> str:
     return f"helper/{helper}/offer"
 
 
+@lru_cache(maxsize=1 << 16)  # the same string again has its hash ready
 def report(user: str, helper: str) -> str:
     return f"user/{user}/report/{helper}"
 

@@ -5,6 +5,7 @@ import traceback
 from femtostream.broker.memory import run_in_memory
 from femtostream.broker.router import Outbox, ParticipantError
 from femtostream.emulator.recovery import give_up
+from femtostream.launch.collecting import rare_collections
 from femtostream.launch.emulation import Emulation
 from femtostream.launch.job import LOG_FILE, Job, Outcome
 from femtostream.nodes.roles import make_node
@@ -15,7 +16,10 @@ def run_memory_engine(job: Job) -> Outcome:
     catalogues = load_catalogues(job.world.code)
     nodes = [make_node(role, node, catalogues) for role, node, _ in job.world.nodes()]
     try:
-        with Emulation(job.world, job.on_progress).recording(job.folder) as emulator:
+        with (
+            rare_collections(),
+            Emulation(job.world, job.on_progress).recording(job.folder) as emulator,
+        ):
 
             def on_silence() -> Outbox:  # nothing is lost in memory, so nobody is waited for
                 return emulator.advance() or give_up(emulator)

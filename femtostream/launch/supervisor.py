@@ -22,6 +22,7 @@ from femtostream.emulator.tables import as_csv
 from femtostream.errors import InputError
 from femtostream.launch import programs
 from femtostream.launch.children import POLL_SECONDS, STOP_SIGNALS, Children, describe_exit
+from femtostream.launch.collecting import rare_collections
 from femtostream.launch.job import LOG_FILE, MOSQUITTO_FILE, PROCESS_FILE
 from femtostream.launch.plan import Event, Plan
 from femtostream.plugins import load_catalogues
@@ -29,7 +30,6 @@ from femtostream.plugins import load_catalogues
 _BROKER_START_SECONDS = 30
 _SAVE_SECONDS = 60
 _EXIT_SECONDS = 1
-_GC_ALLOCATIONS = 20_000  # at Python's 700, a large shard would collect many times in each slot
 
 
 def main() -> None:
@@ -52,8 +52,8 @@ class Supervisor:
         try:
             load_catalogues(self._plan.code)  # here, so that the children share the imports
             gc.freeze()  # or each child's first collection would copy every shared page
-            gc.set_threshold(_GC_ALLOCATIONS)
-            self._start_and_watch()
+            with rare_collections():
+                self._start_and_watch()
         except (BrokerError, InputError) as error:
             Event("failed", str(error)).send(self._plan)
         except OSError as error:
