@@ -133,9 +133,9 @@ class Recorder:
         service.airtime_slots += beacon.airtime
         for user, deliveries in beacon.deliveries.items():
             service.delivered_chunks += len(deliveries)
-            logs = self.logs.get(user, {})
+            logs = self.logs.get(user)
             for delivery in deliveries:
-                if log := logs.get(delivery.session):
+                if logs and (log := logs.get(delivery.session)):
                     log.note_arrival(beacon.slot, beacon.helper, delivery.chunk, delivery.level)
                     if log.status.ended and log.closed:
                         self._retire(log)
@@ -158,7 +158,8 @@ class Recorder:
                     qualities.append(log.last_quality or 0)
                 elif log.stalled:
                     self._stalled += 1
-                self.done_chunks += status.skipped is not None
+                if status.skipped is not None:
+                    self.done_chunks += 1
                 if status.ended and log.closed:
                     self._retire(log)
                 elif status.ended:

@@ -2,13 +2,17 @@
 
 from functools import lru_cache
 from math import fsum
+from operator import ne, sub
 
 from msgspec import Struct
 
 from femtostream.broker.messages import PlaybackStatus, Request, Session
 from femtostream.emulator.tables import SessionRow
 
-_as_text = lru_cache(maxsize=1 << 16)(repr)  # a video has few qualities, and `repr` is slow
+
+@lru_cache(maxsize=1 << 16)  # a video has few of them, and writing numbers is slow
+def _level_cells(level: int, bits: int, quality: float) -> str:
+    return f"{level},{bits},{quality!r}"
 
 
 class _Chunk(Struct, gc=False):
@@ -68,19 +72,19 @@ class SessionLog:
                 self._in_flight.remove(number)
 
     def note_playback(self, slot: int, status: PlaybackStatus) -> None:
-        chunks = self.chunks
-        if status.played in chunks and not chunks[status.played].skipped:
-            played = chunks[status.played]
-            played.played_slot, self.last_quality = slot, played.request.quality
-        if status.skipped in chunks and chunks[status.skipped].played_slot is None:
-            chunks[status.skipped].skipped = True
-        if status.next_needed != self.status.next_needed:
-            for number in range(self.status.next_needed, min(status.next_needed, self._next_chunk)):
-                if chunk := chunks.get(number):
-                    chunk.playable_slot = slot
-                    if chunk.arrived_slot is None and not chunk.skipped:  # its beacon never came
-                        self.note_arrival(slot, chunk.request.helper, number, chunk.request.level)
-        self.stalled = status.stall_slots != self.status.stall_slots
+        chunks, before = self.chunks, self.status
+        if status.played is not None and (it := chunks.get(status.played)) and not it.skipped:
+            it.played_slot, self.last_quality = slot, it.request.quality
+        if status.skipped is not None and (it := chunks.get(status.skipped)):
+            it.skipped = it.played_slot is None
+        number, next_needed = before.next_needed, status.next_needed
+        while number < next_needed and number < self._next_chunk:
+            if it := chunks.get(number):
+                it.playable_slot = slot
+                if it.arrived_slot is None and not it.skipped:  # its beacon never came
+                    self.note_arrival(slot, it.request.helper, number, it.request.level)
+            number += 1
+        self.stalled = status.stall_slots != before.stall_slots
         self.status = status
         self._slots += 1
 
@@ -119,8 +123,8 @@ class SessionLog:
             else:
                 outcome = "pending" if arrived is None else "buffered"
             lines.append(
-                f"{start},{request.chunk},{request.helper},{request.level},{request.bits},"
-                f"{_as_text(request.quality)},{chunk.requested_slot},"
+                f"{start},{request.chunk},{request.helper},"
+                f"{_level_cells(request.level, request.bits, request.quality)},{chunk.requested_slot},"
                 f"{'' if arrived is None else arrived},{outcome},"
                 f"{'' if chunk.playable_slot is None else chunk.playable_slot},"
                 f"{'' if played is None else played},{chunk.cancels}\n"
@@ -165,11 +169,12 @@ class _Sums:
 
     def add(self, chunks: list[_Chunk]) -> None:
         played = [it.request for it in chunks if it.played_slot is not None]
-        for request in played:
-            last, self._last_played = self._last_played or request, request
-            self.switches += request.level != last.level
-            self.switched_bits += abs(request.bits - last.bits)
-            self.played_bits += request.bits
+        if played:
+            last, self._last_played = self._last_played or played[0], played[-1]
+            levels, bits = [it.level for it in played], [it.bits for it in played]
+            self.switches += sum(map(ne, levels, [last.level, *levels]))
+            self.switched_bits += sum(map(abs, map(sub, bits, [last.bits, *bits])))
+            self.played_bits += sum(bits)
         self.requested += len(chunks)
         self.played += len(played)
         self.skipped += sum([chunk.skipped for chunk in chunks])

@@ -25,8 +25,11 @@ class Queues:
 
     def add(self, user: str, request: Request, slot: int) -> None:
         chunk = QueuedChunk(request.session, request.chunk, slot, request.bits, request.level)
-        self._chunks[user] = (*self._chunks.get(user, ()), chunk)
-        self.backlog_bits[user] = self.backlog_bits.get(user, 0) + request.bits
+        if user in self._chunks:
+            self._chunks[user] += (chunk,)
+            self.backlog_bits[user] += request.bits
+        else:
+            self._chunks[user], self.backlog_bits[user] = (chunk,), request.bits
 
     def cancel(self, user: str, cancel: Cancel) -> None:
         """A delayed request and its repeat may both be queued."""

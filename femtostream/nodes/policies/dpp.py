@@ -31,7 +31,8 @@ class Dpp(UserPolicy):
         backlog_bits, theta = float(helper.backlog_bits), queue.theta
         least, best = inf, 0
         for number, level in enumerate(situation.levels):
-            cost = backlog_bits * level.bits / unit_squared - theta * level.quality
+            drift = backlog_bits * level.bits / unit_squared if backlog_bits else 0.0
+            cost = drift - theta * level.quality
             if cost < least:
                 least, best = cost, number
         queue.update(situation.levels[best].quality)
