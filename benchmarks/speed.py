@@ -33,7 +33,6 @@ CASES: dict[str, tuple[str, Settings, Settings]] = {
     "small-amqtt": ("experiment-2", {}, {"broker": "embedded"}),
     "memory": ("experiment-1", {}, {"engine": "memory"}),
     "workers": ("experiment-1", {}, {"broker": "mosquitto", "workers": 2}),
-    "many-workers": ("experiment-1", {}, {"broker": "mosquitto", "workers": 32}),
     "processes": ("experiment-1", {}, {"broker": "mosquitto"}),
     "tenfold-memory": ("experiment-1", TENFOLD, {"engine": "memory"}),
     "tenfold-workers": ("experiment-1", TENFOLD, {"broker": "mosquitto", "workers": 2}),

@@ -122,9 +122,9 @@ class SessionLog:
                 outcome = "skipped" if chunk.skipped else "played"
             else:
                 outcome = "pending" if arrived is None else "buffered"
+            level_cells = _level_cells(request.level, request.bits, request.quality)
             lines.append(
-                f"{start},{request.chunk},{request.helper},"
-                f"{_level_cells(request.level, request.bits, request.quality)},{chunk.requested_slot},"
+                f"{start},{request.chunk},{request.helper},{level_cells},{chunk.requested_slot},"
                 f"{'' if arrived is None else arrived},{outcome},"
                 f"{'' if chunk.playable_slot is None else chunk.playable_slot},"
                 f"{'' if played is None else played},{chunk.cancels}\n"
