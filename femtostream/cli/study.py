@@ -147,7 +147,8 @@ def _resumable() -> Iterator[Callable[[int, int], None]]:
     def interrupt(number: int, _: object) -> None:
         raise KeyboardInterrupt(number)
 
-    signal.signal(signal.SIGTERM, interrupt)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a background job starts out ignoring SIGINT
+        signal.signal(number, interrupt)
     try:
         with progress_display() as show:
             yield lambda done, total: show(done / total, f"{done:,} of {total:,} runs")
