@@ -100,6 +100,12 @@ def test_a_folder_that_is_no_run_is_never_replaced(name):
     assert [it.read_text() for it in Path("mine").iterdir()] == ["{}"]
 
 
+def test_a_table_opens_without_a_last_column_that_has_a_default():
+    slots, table = run_quickly(DPP, "out").slots, Path("out/slots.csv")
+    table.write_text("".join(it.rpartition(",")[0] + "\n" for it in table.read_text().split()))
+    assert femtostream.load_results("out").slots == slots
+
+
 def test_default_folders_are_distinct_and_stay_under_runs():
     scenario = lively_scenario(name="../../a b", slots=1)
     folders = {run_quickly(scenario).folder for _ in range(3)}

@@ -117,9 +117,7 @@ async def test_it_refuses_other_origins_and_host_names_and_needs_a_token_off_loo
 
 
 def test_the_charts_stay_small_and_keep_a_peak_of_lag():
-    rows = [
-        SlotRow(it, 2, 10**6, 0, 0, 1, 1, 0.9, 0, 0, 0, 70 * (it == 1234)) for it in range(5000)
-    ]
+    rows = [SlotRow(it, 2, 10**6, 0, 0, 1, 1, 0.9, 0, 0, 70 * (it == 1234)) for it in range(5000)]
     columns = Series(rows).columns()
     assert MAX_POINTS / 2 < len(columns["slot"]) <= MAX_POINTS
     assert (

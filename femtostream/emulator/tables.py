@@ -62,8 +62,8 @@ class SlotRow(NamedTuple):
     mean_quality: float | None
     stale_beacons: int
     late_requests: int
-    late_ticks: int
     lag_ms: int
+    late_ticks: int = 0
 
 
 class HelperRow(NamedTuple):

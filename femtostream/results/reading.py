@@ -144,9 +144,12 @@ def read_rows(folder: Path, table: type[Row], first_cell: str | None = None) -> 
         with path.open(newline="", encoding="utf-8-sig") as file:
             reader = csv.reader(file)
             header = next(reader, [])
-            if missing := [name for name in table._fields if name not in header]:
+            names = list(table._fields)
+            while names[-1] in table._field_defaults and names[-1] not in header:
+                names.pop()  # a column that is added comes last, and has a default
+            if missing := [name for name in names if name not in header]:
                 raise csv.Error(f"no column {missing[0]!r}")
-            columns = [header.index(name) for name in table._fields]
+            columns = [header.index(name) for name in names]
             for cells in reader:
                 line = reader.line_num
                 if cells and first_cell in (None, cells[0]):
