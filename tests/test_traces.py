@@ -83,6 +83,7 @@ def test_mahimahi_has_a_packet_for_each_line_and_repeats_after_its_last():
         (SABRE[:-1], "line 1: not valid JSON"),
         ('{"segment_sizes_bits": []}', "a Sabre movie"),
         ("1 2 3\n", "not a trace"),
+        ("duration_ms,kbps\n1e11,5\n", "line 2: duration_ms is '1e11', past the limit"),
         ("seconds,mbps\n0,5\n", "line 2: one row gives a trace no length"),
         ("s;kbps\n0;950\n1;1.200\n", "line 3: kbps is '1.200', which can be read in two ways"),
         ("ms\tmbps\n0\t9\n1,000\t8\n", "write 1000 or 1,0000"),

@@ -133,8 +133,7 @@ class Connection:
         except Exception as error:  # which the event loop would only log
             self._end(error)
         self._in_burst = False
-        if self._held:
-            self.flush()
+        self.flush()
 
     def _confirmed(self, client: object, number: int, codes: Sequence[int], *_: object) -> None:
         for pattern, code in zip(self._unconfirmed.pop(number, ()), codes, strict=False):

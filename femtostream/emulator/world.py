@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil
 
 from msgspec.structs import replace as amend
@@ -141,9 +142,13 @@ class World:
     """Whether the run outlives a node that has been silent for `patience_seconds`."""
     patience_seconds: float = 5
     retry_slots: int = 4
-    latency_slots: int = 0
-    """The longest that a link holds a request up."""
     realtime: bool = False
+
+    @cached_property
+    def latency_slots(self) -> int:
+        """The longest that a link holds a request up."""
+        links = self.channel.links if isinstance(self.channel, Traces) else ()
+        return max((link.latency_slots for link in links), default=0)
 
     def retry_slots_at(self, speed: float) -> int:
         """In real time. A hiccup of the host is not to pass for a lost message."""

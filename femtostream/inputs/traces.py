@@ -135,15 +135,18 @@ def _table(path: Path, time: str, rate: str) -> Periods:
     """A row's rate holds for its duration, or from its time on: the last for one more step."""
     seconds, per_second = _SECONDS[_words(time)[-1]], _BITS_PER_SECOND[_words(rate)[-1]]
     most = MAX_MBPS * 1e6 / per_second
+    lasting = re.search("duration|interval", time) and {"start", "begin", "end"}.isdisjoint(
+        _words(time)
+    )
     samples = (
         (
             it,
-            it.number(time, 1e14, large=seconds < 1),
+            it.number(time, 1e10 if lasting else 1e14, large=seconds < 1),
             it.number(rate, most, large=per_second < 1e6),
         )
         for it in read_table(path, (time, rate), max_rows=MAX_ROWS)
     )
-    if re.search("duration|interval", time) and not {"start", "begin", "end"} & set(_words(time)):
+    if lasting:
         steps = [sample[1:] for sample in samples]
     else:
         gaps, rates = zip(*_gaps(samples), strict=True)

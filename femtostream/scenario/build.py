@@ -63,7 +63,6 @@ def _build(scenario: Scenario) -> World:
         carry_on=scenario.resilience.carry_on,
         patience_seconds=scenario.resilience.patience_seconds,
         retry_slots=scenario.resilience.retry_slots,
-        latency_slots=builder.latency_slots,
     )
     _check_videos_held(scenario, world)
     _check_users_reached(world, users)

@@ -41,7 +41,7 @@ class NodeBuilder:
         self._latencies: dict[str, dict[str, int]] = defaultdict(dict)
         for link in (link for link in links if link.latency_slots):
             self._latencies[link.helper][link.user] = link.latency_slots
-        self.latency_slots = longest = max((link.latency_slots for link in links), default=0)
+        longest = max((link.latency_slots for link in links), default=0)
         self._retry_slots = scenario.resilience.retry_slots + longest if faults.lossy else 0
         self.library = library
         self.faults = faults
