@@ -144,11 +144,16 @@ def node(
         raise InputError(f"--media-url: {media_url!r} is not of the form http://HOST:PORT")
     code = [(kind, it) for kind, it in (("policy", policy), ("scheduler", scheduler)) if it]
     fetching = names if real_bytes or save else ()
-    real = RealBytes([*map(str, packages or ())], fetching, save, media_host, media_port, media_url)
-    sites = {}
-    if gateway or folder or origin:
-        from femtostream.engines.gateways import checked_site
+    is_gateway = gateway or folder or origin
+    if token_file and (is_gateway or (fetching and role is Role.USER)):
         from femtostream.formats.textfile import read_text
+
+        token = read_text(token_file, max_megabytes=1).strip()
+    library = [str(it) for it in packages or ()]
+    real = RealBytes(library, fetching, save, media_host, media_port, media_url, token)
+    sites = {}
+    if is_gateway:
+        from femtostream.engines.gateways import checked_site
         from femtostream.gateway.site import Site
         from femtostream.scenario.sections import check_origin
 
@@ -160,8 +165,6 @@ def node(
             origin = origin and check_origin(origin)
         except ValueError as error:
             raise InputError(f"--origin: {error}") from None
-        if token_file:
-            token = read_text(token_file, max_megabytes=1).strip()
         served, pages = (str(it) if it else None for it in (folder, players))
         site = Site(served, origin, media_host, media_port, token, pages, media_url)
         sites[names[0]] = checked_site(site)

@@ -1,7 +1,7 @@
 """Make the nodes of one process, numeric, with real bytes or as a gateway, and run them."""
 
 from collections.abc import Callable, Collection, Coroutine, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +28,7 @@ class RealBytes:
     host: str = LOOPBACK
     port: int = 0
     url: str | None = None
+    token: str | None = field(default=None, repr=False)
 
 
 class NodeHost:
@@ -83,7 +84,7 @@ class NodeHost:
             return runner.run(patience_seconds)
         from femtostream.media.transport.routes import Listener, run_with_media
 
-        listener = Listener(self._real.host, self._real.port, self._real.url)
+        listener = Listener(self._real.host, self._real.port, self._real.url, self._real.token)
         return run_with_media(
             self.nodes, runner, lambda: runner.run(patience_seconds), listener, on_stream
         )

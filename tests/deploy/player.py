@@ -41,6 +41,10 @@ def main(system, folder, results, origin, received, *paths):
         Thread(target=server.serve_forever, daemon=True).start()
         gateways = [it for name, it in addresses.items() if "gateway" in name]
         wait_for(lambda: all(map(is_listening, gateways)), processes)
+        helpers = [it for name, it in addresses.items() if "helper" in name]
+        if "received" in received:
+            wait_for(lambda: all(map(is_listening, helpers)), processes)
+            assert get(helpers[0], "/a/U_3/0/0")[0] == 401
         for number, (gateway, path) in enumerate(it.split("/", 1) for it in paths):
             address = gateways[int(gateway)]
             assert get(address, f"/{path}")[0] == 401

@@ -16,6 +16,8 @@ import pytest
 from aiohttp import web
 
 import femtostream
+from femtostream.broker.mqtt.address import Address
+from femtostream.broker.mqtt.runner import Runner
 from femtostream.broker.protocol.messages import (
     Beacon,
     Cancel,
@@ -30,9 +32,12 @@ from femtostream.broker.protocol.messages import (
     Session,
     Tick,
 )
+from femtostream.engines.node_host import NodeHost, RealBytes
 from femtostream.formats.videos.package import read_package, segment_path
 from femtostream.listener import serve
 from femtostream.media.encode.profile import encode_profile
+from femtostream.media.transport.access import is_exposed, new_key
+from femtostream.media.transport.downloads import Fetcher
 from femtostream.media.transport.receiver import MediaUser
 from femtostream.media.transport.sender import MediaHelper, index_packages
 from femtostream.plugins import load_catalogues
@@ -202,6 +207,61 @@ async def test_a_stuck_transfer_holds_up_no_other_helper_and_its_chunk_is_not_co
             assert (checked.deliveries, checked.refused) == ({"u": ()}, {"u": [name]})
         serving.cancel()
         await asyncio.wait([serving])
+
+
+@pytest.mark.parametrize(
+    ("host", "url", "exposed"),
+    [
+        ("127.0.0.1", None, False),
+        ("::1", "http://localhost:9000/", False),
+        ("0.0.0.0", None, True),
+        ("", None, True),
+        ("10.0.0.1", "http://127.0.0.1:9000", True),
+        ("127.0.0.1", "https://proxy.example", True),
+        ("127.0.0.1", "http://[broken", True),
+    ],
+)
+def test_media_needs_a_key_unless_all_its_addresses_are_loopback(host, url, exposed):
+    assert is_exposed(host, url) == exposed
+
+
+async def test_behind_a_proxy_each_node_opens_to_its_own_key_and_a_user_to_the_token(
+    package, unused_tcp_port_factory
+):
+    token, proxy, port = "a-token-of-my-own", "http://proxy.example", unused_tcp_port_factory()
+    real = RealBytes([package], ["u", "v"], None, "127.0.0.1", port, proxy, token)
+    host, told = NodeHost([("helper", "h"), ("user", "u"), ("user", "v")], [], real, {}), []
+    runner = Runner(host.nodes, Address("127.0.0.1", unused_tcp_port_factory()), "run")
+    serving = asyncio.create_task(host.run(runner, 60, lambda name, url: told.append(url)))
+    while not (told or serving.done()):
+        await asyncio.sleep(0.01)
+    assert told == [f"{proxy}/<token>/{it}/stream.mp4" for it in "uv"]
+    announced = [node.start()[0][1].url for node in host.nodes]
+    assert token not in str(announced)
+    h, u, v = (it.split("/")[-2] for it in announced)
+    expected = {
+        f"{h}/h/u/0/0": 404,  # it owes nothing
+        **dict.fromkeys([f"{u}/u/", f"{u}/u/stream.mp4", f"{token}/v/stream.mp4"], 200),
+        **dict.fromkeys(["h/u/0/0", f"{u}/h/u/0/0", f"{token}/h/u/0/0", "u/", "u/stream.mp4"], 401),
+        **dict.fromkeys([f"{it}/u/stream.mp4" for it in (h, v, u[:-1], "é", "%ff")], 401),
+    }
+    async with aiohttp.ClientSession(f"http://127.0.0.1:{port}") as http:
+        assert {it: (await http.get(f"/{it}")).status for it in expected} == expected
+    serving.cancel()
+    await asyncio.wait([serving])
+
+
+async def test_a_failed_fetch_is_logged_without_the_helpers_key(caplog):
+    async def echo(request):
+        raise web.HTTPBadGateway(text=f"no route to {request.path}")
+
+    app, fetcher = web.Application(), Fetcher("u")
+    app.router.add_get("/{rest:.*}", echo)
+    async with serve(app, "127.0.0.1", 0) as url, fetcher.open():
+        fetcher.expect(Request("h", 0, 0, 0, 8, 1), 0)
+        delivered, url = {"u": (ChunkId(0, 0, 0),)}, f"{url}/{new_key()}/h"
+        await fetcher.collect(Beacon("h", 1, (), 0, 0, {}, {}, delivered, url=url), 5)
+    assert caplog.messages == ["user u did not get chunk 0 from h: no route to /<key>/h/u/0/0"]
 
 
 @pytest.mark.needs("ffmpeg")

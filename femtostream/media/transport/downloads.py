@@ -12,6 +12,7 @@ import aiohttp
 
 from femtostream.broker.bus import ParticipantError
 from femtostream.broker.protocol.messages import Beacon, ChunkId, Request
+from femtostream.media.transport.access import without_keys
 
 _ATTEMPTS = 5
 _SEGMENT_START = b"\x00\x00\x00\x01\x67"
@@ -91,7 +92,7 @@ class Fetcher:
         self.abandon(*key)
         if trouble is None:
             return task.result()
-        cause = f"chunk {request.chunk} from {request.helper}: {trouble}"
+        cause = f"chunk {request.chunk} from {request.helper}: {without_keys(str(trouble))}"
         self._failures[key] += 1
         if self._failures[key] == _ATTEMPTS:
             raise ParticipantError(f"user {self._user} cannot get {cause}")

@@ -79,7 +79,7 @@ async def send_stream(user: MediaUser, request: web.Request) -> web.StreamRespon
     return response
 
 
-def player_page(user: MediaUser) -> web.Response:
+async def player_page(user: MediaUser, request: web.Request) -> web.Response:
     page = (
         f'<!doctype html><meta charset="utf-8"><title>{escape(user.name)}</title>'
         '<body style="margin:0;background:#000">'

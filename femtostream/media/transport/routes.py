@@ -1,7 +1,7 @@
 """Run a process's nodes together with their HTTP side."""
 
 from collections.abc import Callable, Coroutine, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,8 @@ from aiohttp import web
 
 from femtostream.broker.mqtt.address import LOOPBACK
 from femtostream.broker.mqtt.runner import Runner, first_of
-from femtostream.listener import serve
+from femtostream.listener import check_token, serve
+from femtostream.media.transport.access import Handler, guarded, is_exposed, new_key, refuse
 from femtostream.media.transport.live_stream import player_page, send_stream
 from femtostream.media.transport.receiver import MediaUser
 from femtostream.media.transport.sender import MediaHelper
@@ -22,6 +23,8 @@ class Listener:
     port: int = 0
     url: str | None = None
     """How others reach it, where that is not its own address."""
+    token: str | None = field(default=None, repr=False)
+    """It opens the users' streams as their keys do, but is never sent to the broker."""
 
 
 async def run_with_media(
@@ -31,27 +34,41 @@ async def run_with_media(
     listener: Listener,
     on_stream: Callable[[str, str], None],
 ) -> None:
-    """`main` runs the nodes. `on_stream` is told each user's name and where to watch it."""
-    app, users = web.Application(), [node for node in nodes if isinstance(node, MediaUser)]
+    """`main` runs the nodes. `on_stream` is told each user's name and where to watch it.
 
-    async def page(user: MediaUser, request: web.Request) -> web.Response:
-        return player_page(user)
+    That address is fit for a log: it has `<token>` in place of a key.
+    """
+    serving = [node for node in nodes if isinstance(node, MediaHelper | MediaUser)]
+    users = [node for node in serving if isinstance(node, MediaUser)]
+    exposed = is_exposed(listener.host, listener.url)
+    keys = {node.id: new_key() for node in serving} if exposed else {}
+    tokens = [listener.token] if listener.token and exposed and users else []
+    for token in tokens:
+        check_token("a live stream", listener.host, token)
 
-    for node in nodes:
-        if isinstance(node, MediaHelper):
-            app.router.add_get(
-                rf"/{node.id}/{{user}}/{{session:\d{{1,9}}}}/{{chunk:\d{{1,9}}}}",
-                node.send_chunk,
-                allow_head=False,
-            )
-        elif isinstance(node, MediaUser):
-            app.router.add_get(
-                f"/{node.id}/stream.mp4", partial(send_stream, node), allow_head=False
-            )
-            app.router.add_get(f"/{node.id}/", partial(page, node))
+    app = web.Application()
+    for node in serving:
+        for path, handler in _routes(node).items():
+            if exposed:
+                accepted = [keys[node.id], *(tokens if isinstance(node, MediaUser) else ())]
+                path, handler = f"/{{key}}{path}", guarded(handler, accepted)
+            app.router.add_get(path, handler, allow_head=path.endswith("/"))
+    if exposed:
+        app.router.add_route("*", "/{rest:.*}", refuse)
+
     async with serve(app, listener.host, listener.port) as own_url:
-        for node in (node for node in nodes if isinstance(node, MediaHelper | MediaUser)):
-            node.url = f"{(listener.url or own_url).rstrip('/')}/{node.id}"
+        root = (listener.url or own_url).rstrip("/")
+        for node in serving:
+            node.url = f"{root}/{keys[node.id]}/{node.id}" if exposed else f"{root}/{node.id}"
         for user in users:
-            on_stream(user.name, f"{user.url}/stream.mp4")
+            on_stream(user.name, f"{root}{'/<token>' * exposed}/{user.id}/stream.mp4")
         await first_of(main(), *(it.serve(partial(runner.deliver, it)) for it in users))
+
+
+def _routes(node: MediaHelper | MediaUser) -> dict[str, Handler]:
+    if isinstance(node, MediaHelper):
+        return {rf"/{node.id}/{{user}}/{{session:\d{{1,9}}}}/{{chunk:\d{{1,9}}}}": node.send_chunk}
+    return {
+        f"/{node.id}/stream.mp4": partial(send_stream, node),
+        f"/{node.id}/": partial(player_page, node),
+    }
