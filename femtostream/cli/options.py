@@ -54,7 +54,16 @@ SpeedOption = Annotated[
     float | None,
     from_environment("SPEED", "X", "Run at X times real time; in lockstep, at most."),
 ]
-BrokerUrl = Annotated[str, from_environment("BROKER", "URL", "mqtt://HOST:PORT, or mqtts://.")]
+BrokerUrl = Annotated[
+    str, from_environment("BROKER", "URL", "mqtt://HOST:PORT, or mqtts://, ws:// or wss://.")
+]
+MqttClient = Annotated[
+    str | None,
+    typer.Option(
+        metavar="aiomqtt|gmqtt",
+        help="The client library; by default FEMTOSTREAM_MQTT_CLIENT, or else aiomqtt for a URL.",
+    ),
+]
 RunId = Annotated[str, from_environment("RUN_ID", "ID", "The same for all programs of a run.")]
 Username = Annotated[str | None, from_environment("USERNAME", "NAME", "The broker account.")]
 PasswordFile = Annotated[

@@ -14,6 +14,7 @@ from femtostream.cli.options import (
     Clock,
     ClockOption,
     ForceOption,
+    MqttClient,
     OutOption,
     PolicyOption,
     ScenarioArgument,
@@ -48,9 +49,10 @@ def run(
         str,
         typer.Option(
             metavar="auto|embedded|mosquitto|URL",
-            help="A private broker, or an existing one at mqtt://HOST:PORT.",
+            help="A private broker, or an existing one at mqtt[s]://HOST:PORT or ws[s]://.",
         ),
     ] = "auto",
+    mqtt_client: MqttClient = None,
     clock: ClockOption = Clock.LOCKSTEP,
     speed: SpeedOption = None,
     timeout: Annotated[
@@ -101,6 +103,7 @@ def run(
         board,
         engine=engine.lower(),
         broker=broker,
+        mqtt_client=mqtt_client,
         workers=workers,
         clock=clock.value,
         speed=speed,

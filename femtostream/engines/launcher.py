@@ -29,6 +29,7 @@ class RunOptions(TypedDict, total=False):
     policy: PolicyLike | None
     engine: str
     broker: str
+    mqtt_client: str | None
     workers: int | None
     clock: str
     speed: float | None
@@ -63,7 +64,10 @@ def run(
             report, which lasts as long as the results.
         policy: Replace the policy: a name with any settings, a class or an instance.
         engine: `mqtt` (the default) for real processes and a broker, or `memory`.
-        broker: `auto` (the default), `mosquitto`, `embedded`, or `mqtt[s]://HOST:PORT`.
+        broker: `auto` (the default), `mosquitto`, `embedded`, or a URL: `mqtt[s]://HOST:PORT`
+            or `ws[s]://HOST:PORT/PATH`.
+        mqtt_client: `aiomqtt` or `gmqtt`. By default `FEMTOSTREAM_MQTT_CLIENT`, or else gmqtt
+            for a private broker and aiomqtt for a URL.
         workers: Pack the nodes into this many processes instead of one each.
         clock: `lockstep` (the default), or `realtime`, in which nobody is waited for.
         speed: Emulated seconds in each second: 1 by default in real time, a limit in lockstep.
@@ -117,6 +121,7 @@ class _Options:
     policy: PolicyLike | None = None
     engine: str = "mqtt"
     broker: str = "auto"
+    mqtt_client: str | None = None
     workers: int | None = None
     clock: str = "lockstep"
     speed: float | None = None
@@ -136,12 +141,16 @@ class _Options:
             raise InputError("--paused needs --dashboard, from which to go on")
         if self.engine == "mqtt":
             sites = gateway_sites(run.inputs, self.token) if run.world.has_players else {}
-            return MqttEngine(run.world, self.broker, self.workers, self.timeout_seconds, sites)
+            return MqttEngine(
+                run.world, self.broker, self.mqtt_client, self.workers, self.timeout_seconds, sites
+            )
         if self.engine != "memory":
             advice = suggestion(self.engine, ("mqtt", "memory"))
             raise InputError(f"--engine: unknown value {self.engine!r}; {advice}")
         if self.broker != "auto" or self.workers is not None:
             raise InputError("--broker and --workers apply only to --engine mqtt")
+        if self.mqtt_client:
+            raise InputError("--mqtt-client applies only to --engine mqtt")
         if self.clock != "lockstep" or self.speed or self.dashboard:
             raise InputError(
                 "--clock realtime, --speed and --dashboard apply only to --engine mqtt"

@@ -20,6 +20,7 @@ from femtostream.engines.emulator_host import EmulatorHost
 from femtostream.engines.gateways import gateway_sites
 from femtostream.engines.lifecycle import Run
 from femtostream.engines.limits import check_machine
+from femtostream.engines.mqtt_client import choose_client, with_client
 from femtostream.errors import InputError, RunError, suggestion
 from femtostream.results.files import LOG_FILE, RECEIVED_FOLDER
 from femtostream.results.outcome import Outcome
@@ -38,6 +39,7 @@ class Testbed:
     Args:
         out: The run's folder; by default a new one under `runs/`.
         broker: The URL of a broker; by default it starts one.
+        mqtt_client: `aiomqtt` or `gmqtt`, as for `run`.
         open_places: Nodes that it does not start, so that your own program can be them.
         timeout_seconds: How long a node may take to join. Once the run goes, it has the
             scenario's `resilience.patience_seconds` to answer.
@@ -53,6 +55,7 @@ class Testbed:
         out: Location | None = None,
         *,
         broker: str | None = None,
+        mqtt_client: str | None = None,
         open_places: Collection[str] = (),
         clock: str = "lockstep",
         speed: float | None = None,
@@ -67,6 +70,7 @@ class Testbed:
         self._own = self._roles.keys() - set(map(self._known, places))
         self._sites = gateway_sites(self._run.inputs, None) if self._run.world.has_players else {}
         check_machine(len(self._own), private_broker=broker is None)
+        self._client = choose_client(mqtt_client, private_broker=broker is None)
         self._out, self._timeout_seconds = out, timeout_seconds
         self._stack = ExitStack()
         self._switched_off: set[str] = set()
@@ -85,7 +89,7 @@ class Testbed:
             self._host = EmulatorHost(
                 self._run.world,
                 self._run.speed,
-                broker_address(self.broker_url),
+                with_client(broker_address(self.broker_url), self._client),
                 self.run_id,
                 timeout_seconds=self._timeout_seconds,
                 join_seconds=self._timeout_seconds,
@@ -256,7 +260,8 @@ class Testbed:
     def _start(self, node: str) -> None:
         rules = {f"FEMTOSTREAM_{kind.upper()}": name for kind, name in self._run.world.code}
         patience = {"FEMTOSTREAM_TIMEOUT": str(self._timeout_seconds)}
-        environment = self.environment(node) | rules | patience
+        client = {"FEMTOSTREAM_MQTT_CLIENT": self._client}
+        environment = self.environment(node) | rules | patience | client
         arguments: list[object] = ["node", self._roles[node]]
         for package in self._run.world.packages if self._roles[node] == "helper" else ():
             arguments += ["--package", package]

@@ -1,12 +1,18 @@
 """Where a broker listens, and how to log in to it."""
 
+import re
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 from urllib.parse import urlsplit
 
 LOOPBACK = "127.0.0.1"
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+ClientName = Literal["aiomqtt", "gmqtt"]
+CLIENTS: tuple[ClientName, ...] = ("aiomqtt", "gmqtt")
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_USUAL_PATH = "/mqtt"
 
 
 class BrokerError(ConnectionError):
@@ -34,30 +40,48 @@ class Address:
     port: int
     tls: bool = False
     login: Login = Login()
+    websocket_path: str | None = None
+    client: ClientName = "gmqtt"
+    """The library that connects to it."""
 
     @classmethod
     def parse(cls, url: str, login: Login | None = None) -> "Address":
-        """Read `mqtt[s]://HOST[:PORT]`. Errors never repeat a URL that may hold a password."""
+        """Read `mqtt[s]://HOST[:PORT]` or `ws[s]://HOST[:PORT][/PATH]`.
+
+        Errors never repeat a URL that may hold a password.
+        """
         if "@" in url:
             raise BrokerError(
                 "a broker URL takes no login; set FEMTOSTREAM_USERNAME and FEMTOSTREAM_PASSWORD"
             )
         try:
             parts = urlsplit(url)
-            if parts.scheme in _PORTS and parts.hostname and parts.path in ("", "/"):
+            is_websocket = parts.scheme in ("ws", "wss")
+            if is_websocket and parts.query:
+                raise BrokerError("a broker URL takes no query, since it is logged and stored")
+            path_fits = re.fullmatch("[!-~]*" if is_websocket else "/?", parts.path)
+            if parts.scheme in _PORTS and parts.hostname and path_fits and parts.port != 0:
                 parts.hostname.encode("idna")
-                if parts.port != 0:
-                    port = parts.port or _PORTS[parts.scheme]
-                    return cls(parts.hostname, port, parts.scheme == "mqtts", login or Login())
+                port, tls = parts.port or _PORTS[parts.scheme], parts.scheme in ("mqtts", "wss")
+                address = cls(parts.hostname, port, tls, login or Login())
+                return address.over_websocket(parts.path) if is_websocket else address
         except ValueError:
             pass
-        raise BrokerError(f"{url!r} is not a broker URL of the form mqtt[s]://HOST:PORT")
+        raise BrokerError(
+            f"{url.partition('?')[0]!r} is not a broker URL of the form mqtt[s]://HOST:PORT "
+            "or ws[s]://HOST:PORT/PATH"
+        )
+
+    def over_websocket(self, path: str = "") -> "Address":
+        path = path or self.websocket_path or _USUAL_PATH
+        return replace(self, websocket_path=path, client="aiomqtt")
 
     def tls_context(self) -> ssl.SSLContext | None:
         login = self.login
         if not self.tls:
             if login.ca_file or login.cert_file:
-                raise BrokerRefusalError(f"certificates are given, but {self} is not mqtts://")
+                secure = "wss" if self.websocket_path else "mqtts"
+                raise BrokerRefusalError(f"certificates are given, but {self} is not {secure}://")
             return None
         file = login.ca_file
         try:
@@ -71,4 +95,5 @@ class Address:
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = ("ws" if self.websocket_path else "mqtt") + "s" * self.tls
+        return f"{scheme}://{host}:{self.port}{self.websocket_path or ''}"

@@ -12,7 +12,8 @@ from typing import Any
 
 from femtostream.broker.bus import Outbox, Participant, ParticipantError, Router
 from femtostream.broker.mqtt.address import Address, BrokerError, BrokerRefusalError
-from femtostream.broker.mqtt.connection import Connection, connect
+from femtostream.broker.mqtt.client import Connection
+from femtostream.broker.mqtt.connection import connect
 from femtostream.broker.protocol import codec, topics
 from femtostream.broker.protocol.messages import Message, Stop
 

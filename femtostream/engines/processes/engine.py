@@ -23,6 +23,7 @@ from femtostream.emulator.world import World
 from femtostream.engines.credentials import broker_address
 from femtostream.engines.job import Job, Progress
 from femtostream.engines.limits import check_machine
+from femtostream.engines.mqtt_client import choose_client, with_client
 from femtostream.engines.node_host import RealBytes
 from femtostream.engines.processes.children import describe_exit
 from femtostream.engines.processes.plan import Plan, Update
@@ -45,6 +46,7 @@ class MqttEngine:
         self,
         world: World,
         broker: str,
+        client: str | None,
         workers: int | None,
         timeout_seconds: float,
         sites: dict[str, Site],
@@ -53,8 +55,10 @@ class MqttEngine:
             raise InputError("the mqtt engine needs Linux or macOS; use --engine memory, or WSL")
         self._shards = _shards(world, workers, sites)
         self._sites = sites
-        self._broker = _choose_broker(broker)
-        check_machine(len(self._shards), private_broker=not isinstance(self._broker, Address))
+        self._broker = _choose_broker(broker, client)
+        is_private = not isinstance(self._broker, Address)
+        self._client = choose_client(client, is_private)
+        check_machine(len(self._shards), is_private)
         self._timeout_seconds = timeout_seconds
 
     def __call__(self, job: Job) -> Outcome:
@@ -65,6 +69,7 @@ class MqttEngine:
             folder=job.folder.absolute(),
             run_id=secrets.token_hex(6),
             broker=self._broker,
+            client=self._client,
             shards=self._shards,
             code=job.world.code,
             pickled_world=pickle.dumps(job.world),
@@ -153,7 +158,7 @@ def _shards(
     return [nodes[index::count] for index in range(count)] + [[("user", it)] for it in gateways]
 
 
-def _choose_broker(broker: str) -> Address | tuple[str, ...]:
+def _choose_broker(broker: str, client: str | None) -> Address | tuple[str, ...]:
     """A private broker is tried twice, since another program may take its port first."""
     mosquitto = ("mosquitto",) * 2 if find_mosquitto() else ()
     embedded = ("embedded",) * 2
@@ -167,7 +172,7 @@ def _choose_broker(broker: str) -> Address | tuple[str, ...]:
     if broker.isalpha():
         advice = suggestion(broker, [*private, "mqtt://HOST:PORT"])
         raise InputError(f"--broker: unknown value {broker!r}; {advice}")
-    address = broker_address(broker)
+    address = with_client(broker_address(broker), client)
     try:
         with ThreadPoolExecutor(1) as thread:  # the caller's thread may already run an event loop
             thread.submit(asyncio.run, probe(address)).result()

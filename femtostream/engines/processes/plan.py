@@ -8,7 +8,7 @@ from typing import Literal
 
 import msgspec
 
-from femtostream.broker.mqtt.address import Address
+from femtostream.broker.mqtt.address import Address, ClientName
 from femtostream.engines.node_host import RealBytes
 from femtostream.gateway.site import Site
 
@@ -21,6 +21,7 @@ class Plan:
     run_id: str
     broker: Address | tuple[str, ...]
     """An existing broker, or the kinds of private one to try in turn."""
+    client: ClientName
     shards: list[list[tuple[str, str]]]
     """The role and id of the nodes in each process."""
     code: tuple[tuple[str, str], ...]

@@ -14,10 +14,12 @@ import signal
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
 from femtostream.broker.mqtt.address import Address, BrokerError
+from femtostream.broker.mqtt.connection import load_client
 from femtostream.broker.mqtt.private_broker import become_broker, free_address, is_listening
 from femtostream.engines.garbage_collection import rare_collections
 from femtostream.engines.processes import programs
@@ -57,6 +59,7 @@ class Supervisor:
         _raise_file_limit(len(self._plan.shards) + 256)
         try:
             load_catalogues(self._plan.code)  # here, so that the children share the imports
+            load_client(self._plan.client)
             if self._plan.sites:
                 import_module("femtostream.gateway.server")
             gc.freeze()  # or each child's first collection would copy every shared page
@@ -113,7 +116,7 @@ class Supervisor:
 
     def _start_broker(self, kinds: tuple[str, ...]) -> Address:
         for kind in kinds:
-            address = free_address()
+            address = replace(free_address(), client=self._plan.client)
             main = partial(become_broker, kind, address, self._plan.folder / MOSQUITTO_FILE)
             pid = self._children.fork("broker", main)
             deadline = time.monotonic() + _BROKER_START_SECONDS

@@ -6,7 +6,7 @@ import pytest
 
 @pytest.mark.slow
 def test_a_node_process_imports_no_heavy_library():
-    heavy = "{'numpy', 'scipy', 'pydantic', 'matplotlib', 'typer', 'amqtt'}"
+    heavy = "{'numpy', 'scipy', 'pydantic', 'matplotlib', 'typer', 'amqtt', 'paho'}"
     code = (
         f"import sys, femtostream.engines.processes.supervisor; print({heavy} & sys.modules.keys())"
     )

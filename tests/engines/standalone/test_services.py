@@ -228,7 +228,7 @@ def test_a_run_over_tls_with_a_client_certificate_keeps_its_password_to_itself(m
         for changes, message in (
             ({"CA_FILE": "stranger.pem"}, "certificate is not trusted"),
             ({"CA_FILE": "secret.txt"}, "secret.txt cannot be used"),
-            ({"CERT_FILE": ""}, "cannot reach"),
+            ({"CERT_FILE": ""}, "asks for a client certificate"),
             ({"USERNAME": "helper"}, "turned the login down"),
         ):
             with pytest.raises(femtostream.InputError, match=message) as refusal:
