@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from femtostream.errors import InputError
 
-_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_PLAIN = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)(e[+-]?\d++)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _LOOKALIKES = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-", "\u200b\ufeff")
 

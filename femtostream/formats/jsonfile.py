@@ -2,6 +2,7 @@
 
 import json
 import math
+import reprlib
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ def parse_json(path: Path, text: str) -> Any:
 
 def member(place: str, entry: Any, key: str) -> Any:
     if not isinstance(entry, dict):
-        raise InputError(f"{place}: expected an object with {key}, not {repr(entry)[:40]}")
+        raise InputError(f"{place}: expected an object with {key}, not {_shown(entry)}")
     if key not in entry:
         raise InputError(f"{place}: no key {key!r}; of its keys, {suggestion(key, entry)}")
     return entry[key]
@@ -39,5 +40,10 @@ def as_number(place: str, value: Any, least: float, most: float) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not least <= number <= most:
-        raise InputError(f"{place} is {repr(value)[:40]}, not a number from {least:g} to {most:g}")
+        raise InputError(f"{place} is {_shown(value)}, not a number from {least:g} to {most:g}")
     return number
+
+
+def _shown(value: Any) -> str:
+    """`repr` could run out of stack on what the parser only just managed."""
+    return (reprlib.repr if isinstance(value, list | dict) else repr)(value)[:40]

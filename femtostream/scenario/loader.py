@@ -12,6 +12,7 @@ from femtostream.errors import InputError, suggestion
 from femtostream.formats.textfile import InputFile
 from femtostream.plugins import current_name, split_file_name
 from femtostream.scenario.errors import Key, Origin, ScenarioError, dotted
+from femtostream.scenario.limits import TOO_DEEP, excess_in_toml
 from femtostream.scenario.overrides import parse_overrides, parse_policies, with_names
 from femtostream.scenario.schema import Scenario
 from femtostream.scenario.sections import BUILT_IN_PROFILE, plain_key
@@ -171,10 +172,12 @@ def file_path(name: str) -> Path:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    if excess := excess_in_toml(text):
+        raise InputError(f"{path}, line {excess[0]}: {excess[1]}")
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: not valid TOML: nested too deeply") from None
+        raise InputError(f"{path}: not valid TOML: {TOO_DEEP}") from None
     except ValueError as error:
         place = re.search(r"\(at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from femtostream.errors import InputError
 from femtostream.plugins import is_rule_object, name_of
 from femtostream.scenario.errors import Key, ScenarioError
+from femtostream.scenario.limits import MAX_DEPTH, TOO_DEEP, excess_in_toml, is_too_deep
 from femtostream.scenario.rules import (
     parameter_names,
     resolve_rule,
@@ -35,9 +36,13 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not (key and equals):
             raise InputError(f"--set {setting}: expected KEY=VALUE, such as policy.v=30")
+        if excess := excess_in_toml(text):
+            raise InputError(f"--set {key[:80]}: {excess[1]}")
         try:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
+        except RecursionError:
+            raise InputError(f"--set {key[:80]}: its value is {TOO_DEEP}") from None
+        except ValueError:
             overrides[key] = None if text.lower() == "none" else text
     return overrides
 
@@ -71,6 +76,8 @@ def with_names(overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Each class or instance replaced by a name. `policy` may be short for `policy.name`."""
     named = {}
     for key, value in overrides.items():
+        if str(key).count(".") >= MAX_DEPTH or is_too_deep(value):
+            raise InputError(f"{key!s:.80}: is {TOO_DEEP}")
         table = plain_key(key).removesuffix(".name")
         if table in ("policy", "scheduler") and (isinstance(value, str) or is_rule_object(value)):
             key, value = f"{table}.name", value if isinstance(value, str) else name_of(value)
@@ -84,7 +91,8 @@ def apply_overrides(
     """Return a changed copy of `keys`, and the keys that changed. None takes a key away."""
     changed = []
     for name, value in overrides.items():
-        key = tuple(int(it) if it.isdecimal() else it for it in map(plain_key, name.split(".")))
+        parts = map(plain_key, name.split("."))
+        key = tuple(int(it) if it.isdecimal() and len(it) < 20 else it for it in parts)
         keys = _replaced(keys, key, 0, value)
         changed.append(key)
     return keys, tuple(changed)

@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, ValidationError
 
 from femtostream.emulator.world import MAX_SLOTS
 from femtostream.scenario.errors import Key, Origin, ScenarioError, explain
+from femtostream.scenario.limits import TOO_DEEP, is_too_deep
 from femtostream.scenario.overrides import apply_overrides, stale_keys, with_names
 from femtostream.scenario.rules import Rules, resolve_rules
 from femtostream.scenario.sections import (
@@ -79,7 +80,10 @@ class Scenario(Section):
             raise ScenarioError(("format_version",), f"{version} needs a newer femtostream")
         try:
             super().__init__(**keys)
-        except ValidationError as error:
+        except (ValidationError, RecursionError) as error:
+            deep = next(((name,) for name, it in keys.items() if is_too_deep(it)), ())
+            if deep or isinstance(error, RecursionError):
+                raise ScenarioError(deep, f"is {TOO_DEEP}") from None
             raise explain(error, type(self)) from None
 
     @classmethod

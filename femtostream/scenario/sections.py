@@ -22,6 +22,7 @@ from femtostream.broker.mqtt.address import LOOPBACK
 from femtostream.broker.protocol import topics
 from femtostream.emulator.world import MAX_SLOTS
 from femtostream.plugins import is_rule_object, name_of
+from femtostream.scenario.limits import TOO_DEEP, is_too_deep
 
 
 class Section(BaseModel):
@@ -202,6 +203,8 @@ class RuleSection(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, data: Any) -> Any:
+        if is_too_deep(data):  # only here may a value have any shape
+            raise ValueError(f"is {TOO_DEEP}")
         return {"name": data} if isinstance(data, str) or is_rule_object(data) else data
 
     @property

@@ -138,7 +138,7 @@ def _claim(out: Location | None, name: str, runs: list[str], overwrite: bool) ->
             # Another version's runs have other digests, and are run again beside the old ones.
             known = str if version == __version__ else _without_digest
             is_part = set(map(known, earlier)) <= set(map(known, runs))
-        except (OSError, ValueError, LookupError, TypeError):
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
             raise InputError(
                 f"{folder}: is neither empty nor a study; choose another --out"
             ) from None

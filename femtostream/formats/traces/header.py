@@ -48,7 +48,8 @@ class Table(NamedTuple):
 def clocks(names: list[str]) -> list[int]:
     """The columns whose names say most plainly that they give the time."""
     ranks = [_clock_rank(it) for it in names]
-    return [column for column, it in enumerate(ranks) if it and it == max(ranks)]
+    best = max(ranks, default=())
+    return [column for column, it in enumerate(ranks) if it and it == best]
 
 
 def _clock_rank(name: str) -> tuple[bool, ...]:
@@ -120,7 +121,7 @@ def stated_column(path: Path, table: Table, key: str, stated: str) -> int:
 def find_table(top: str) -> Table | None:
     """`top` is the start of the text. Titles above the table are passed over."""
     lines = [it[:10_000] for it in tidy_lines(top)[: 4 * _SEARCH_LINES]]
-    filled = [number for number, it in enumerate(lines) if it.strip(' \t,;|"')]
+    filled = [number for number, it in enumerate(lines) if it.strip().strip(' \t,;|"')]
     rows = [it for it in filled if not is_comment(re.split(r"[\s,;|]", lines[it].strip())[0])]
     best: tuple[tuple[bool, ...], Layout] | None = None
     for number in filled[:_SEARCH_LINES]:

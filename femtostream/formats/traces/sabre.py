@@ -47,7 +47,7 @@ def _plain_columns(text: str) -> tuple[list[float], list[float], list[float]] | 
     """The quick way, for a file just as Sabre has them."""
     try:
         periods = msgspec.json.decode(text, type=list[_Period])
-    except (msgspec.DecodeError, UnicodeError):
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
         return None
     if not periods or text.count(":") != 3 * len(periods):  # a key stands twice
         return None
