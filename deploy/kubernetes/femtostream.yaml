@@ -165,13 +165,29 @@ spec:
         command: [sh, -c, umask 077 && cp /run/secrets/passwords /srv/femtostream/config/acl /run/scratch
             && exec mosquitto -c /srv/femtostream/config/mosquitto.conf]
         readinessProbe:
-          tcpSocket: {port: 1883}
+          exec:
+            command:
+            - grep
+            - -q
+            - ':075B 00000000:0000 0A'
+            - /proc/net/tcp
+          timeoutSeconds: 5
         livenessProbe:
-          tcpSocket: {port: 1883}
+          exec:
+            command:
+            - grep
+            - -q
+            - ':075B 00000000:0000 0A'
+            - /proc/net/tcp
+          timeoutSeconds: 5
           periodSeconds: 30
         resources:
-          requests: {cpu: 50m, memory: 65Mi}
-          limits: {cpu: '1', memory: 262Mi}
+          requests:
+            cpu: '50m'
+            memory: '65Mi'
+          limits:
+            cpu: '1'
+            memory: '262Mi'
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true
@@ -190,10 +206,12 @@ spec:
           - {key: mosquitto.conf, path: mosquitto.conf}
           - {key: acl, path: acl}
       - name: secrets
-        secret:
-          secretName: femtostream-secrets
-          items:
-          - {key: passwords, path: passwords}
+        projected:
+          sources:
+          - secret:
+              name: femtostream-secrets
+              items:
+              - {key: passwords, path: passwords}
       - name: scratch
         emptyDir: {}
 ---
@@ -226,11 +244,14 @@ spec:
         - {name: FEMTOSTREAM_RUN_ID, value: femtostream}
         - {name: FEMTOSTREAM_USERNAME, value: emulator}
         - {name: FEMTOSTREAM_PASSWORD_FILE, value: /run/secrets/emulator}
-        - {name: FEMTOSTREAM_HTTP_HOST, value: 0.0.0.0}
-        - {name: FEMTOSTREAM_HTTP_PORT, value: '8080'}
+        - name: FEMTOSTREAM_HTTP_HOST
+          value: '0.0.0.0'
+        - name: FEMTOSTREAM_HTTP_PORT
+          value: '8080'
         - {name: FEMTOSTREAM_LOG_FORMAT, value: json}
         - {name: FEMTOSTREAM_OUT, value: /srv/femtostream/results/run}
-        - {name: FEMTOSTREAM_STAY, value: 'true'}
+        - name: FEMTOSTREAM_STAY
+          value: 'true'
         - {name: FEMTOSTREAM_CLOCK, value: lockstep}
         - {name: MPLCONFIGDIR, value: /run/scratch}
         ports:
@@ -248,8 +269,12 @@ spec:
           timeoutSeconds: 5
           failureThreshold: 3
         resources:
-          requests: {cpu: 50m, memory: 257Mi}
-          limits: {cpu: '1', memory: 1030Mi}
+          requests:
+            cpu: '50m'
+            memory: '257Mi'
+          limits:
+            cpu: '1'
+            memory: '1030Mi'
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true
@@ -269,10 +294,12 @@ spec:
           - {key: mosquitto.conf, path: mosquitto.conf}
           - {key: acl, path: acl}
       - name: secrets
-        secret:
-          secretName: femtostream-secrets
-          items:
-          - {key: emulator, path: emulator}
+        projected:
+          sources:
+          - secret:
+              name: femtostream-secrets
+              items:
+              - {key: emulator, path: emulator}
       - name: scratch
         emptyDir: {}
       - name: results
@@ -311,16 +338,20 @@ spec:
         - {name: FEMTOSTREAM_RUN_ID, value: femtostream}
         - {name: FEMTOSTREAM_USERNAME, value: user}
         - {name: FEMTOSTREAM_PASSWORD_FILE, value: /run/secrets/user}
-        - {name: FEMTOSTREAM_HTTP_HOST, value: 0.0.0.0}
-        - {name: FEMTOSTREAM_HTTP_PORT, value: '8080'}
+        - name: FEMTOSTREAM_HTTP_HOST
+          value: '0.0.0.0'
+        - name: FEMTOSTREAM_HTTP_PORT
+          value: '8080'
         - {name: FEMTOSTREAM_LOG_FORMAT, value: json}
         - {name: FEMTOSTREAM_POLICY, value: dpp}
         - {name: FEMTOSTREAM_ID, value: 'u00,u01,u02,u03,u04,u05,u06,u07,u08,u09,u10,u11,u12,u13,u14,u15,u16,u17,u18,u19'}
-        - {name: FEMTOSTREAM_SHARDS, value: '20'}
+        - name: FEMTOSTREAM_SHARDS
+          value: '20'
         - name: FEMTOSTREAM_SHARD
           valueFrom:
             fieldRef: {fieldPath: 'metadata.annotations[''batch.kubernetes.io/job-completion-index'']'}
-        - {name: FEMTOSTREAM_FAIL_ON_SIGNAL, value: 'true'}
+        - name: FEMTOSTREAM_FAIL_ON_SIGNAL
+          value: 'true'
         ports:
         - {name: http, containerPort: 8080}
         startupProbe:
@@ -336,8 +367,12 @@ spec:
           timeoutSeconds: 5
           failureThreshold: 3
         resources:
-          requests: {cpu: 50m, memory: 64Mi}
-          limits: {cpu: '1', memory: 256Mi}
+          requests:
+            cpu: '50m'
+            memory: '64Mi'
+          limits:
+            cpu: '1'
+            memory: '256Mi'
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true
@@ -356,10 +391,12 @@ spec:
           - {key: mosquitto.conf, path: mosquitto.conf}
           - {key: acl, path: acl}
       - name: secrets
-        secret:
-          secretName: femtostream-secrets
-          items:
-          - {key: user, path: user}
+        projected:
+          sources:
+          - secret:
+              name: femtostream-secrets
+              items:
+              - {key: user, path: user}
       - name: scratch
         emptyDir: {}
 ---
@@ -395,16 +432,20 @@ spec:
         - {name: FEMTOSTREAM_RUN_ID, value: femtostream}
         - {name: FEMTOSTREAM_USERNAME, value: helper}
         - {name: FEMTOSTREAM_PASSWORD_FILE, value: /run/secrets/helper}
-        - {name: FEMTOSTREAM_HTTP_HOST, value: 0.0.0.0}
-        - {name: FEMTOSTREAM_HTTP_PORT, value: '8080'}
+        - name: FEMTOSTREAM_HTTP_HOST
+          value: '0.0.0.0'
+        - name: FEMTOSTREAM_HTTP_PORT
+          value: '8080'
         - {name: FEMTOSTREAM_LOG_FORMAT, value: json}
         - {name: FEMTOSTREAM_SCHEDULER, value: max-weight}
         - {name: FEMTOSTREAM_ID, value: 'h0,h1,h2,h3'}
-        - {name: FEMTOSTREAM_SHARDS, value: '4'}
+        - name: FEMTOSTREAM_SHARDS
+          value: '4'
         - name: FEMTOSTREAM_SHARD
           valueFrom:
             fieldRef: {fieldPath: 'metadata.annotations[''batch.kubernetes.io/job-completion-index'']'}
-        - {name: FEMTOSTREAM_FAIL_ON_SIGNAL, value: 'true'}
+        - name: FEMTOSTREAM_FAIL_ON_SIGNAL
+          value: 'true'
         ports:
         - {name: http, containerPort: 8080}
         startupProbe:
@@ -420,8 +461,12 @@ spec:
           timeoutSeconds: 5
           failureThreshold: 3
         resources:
-          requests: {cpu: 50m, memory: 64Mi}
-          limits: {cpu: '1', memory: 256Mi}
+          requests:
+            cpu: '50m'
+            memory: '64Mi'
+          limits:
+            cpu: '1'
+            memory: '256Mi'
         securityContext:
           allowPrivilegeEscalation: false
           readOnlyRootFilesystem: true
@@ -440,9 +485,11 @@ spec:
           - {key: mosquitto.conf, path: mosquitto.conf}
           - {key: acl, path: acl}
       - name: secrets
-        secret:
-          secretName: femtostream-secrets
-          items:
-          - {key: helper, path: helper}
+        projected:
+          sources:
+          - secret:
+              name: femtostream-secrets
+              items:
+              - {key: helper, path: helper}
       - name: scratch
         emptyDir: {}

@@ -46,6 +46,9 @@ def deploy(
         str | None,
         typer.Option(metavar="NAME", help="Kubernetes: a ReadWriteMany class, for the media."),
     ] = None,
+    tls: Annotated[
+        bool, typer.Option("--tls", help="Reach the broker over TLS, with certificates made here.")
+    ] = False,
     seed: SeedOption = None,
     policy: PolicyOption = None,
     settings: SetOption = None,
@@ -62,8 +65,14 @@ def deploy(
 
     run = Run(load(scenario, settings, seed, policy), "mqtt", clock.value, speed, 60)
     folder = out or Path(system.value)
-    told = write_deployment(system.value, run, folder, name, image, shards, storage_class, force)
-    print(f"Wrote {folder}; its passwords are in {folder / 'secrets'}.")
+    told = write_deployment(
+        system.value, run, folder, name, image, shards, storage_class, force, tls
+    )
+    secrets = "passwords and certificates" if tls else "passwords"
+    print(f"Wrote {folder}; its {secrets} are in {folder / 'secrets'}.")
+    if told.removals:
+        print("If the one that it replaces is still up, fetch its results and remove it first:\n")
+        print("\n".join(f"  {command}" for command in told.removals), end="\n\n")
     print("There, start it, wait for 'the results are in', fetch them, and remove it:\n")
     print("\n".join(f"  {command}" for command in told.commands))
     if told.gateways:

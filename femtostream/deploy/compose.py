@@ -6,30 +6,32 @@ from femtostream.deploy import containers as places
 from femtostream.deploy.containers import Group, Layout
 from femtostream.deploy.gateways import DOCKER_HOST_NAME, Gateway
 from femtostream.deploy.media import MediaFolder
-from femtostream.deploy.mosquitto import ACCOUNTS, PORT
+from femtostream.deploy.yamlfile import literal
 from femtostream.results.files import RECEIVED_FOLDER
 
+# It runs in every container twice a minute, so it loads no module that is written in Python.
 _PROBE = (
-    f"from urllib.request import urlopen; urlopen('http://127.0.0.1:{places.HTTP_PORT}/healthz')"
+    f"import _socket; s = _socket.socket(); s.connect(('127.0.0.1', {places.HTTP_PORT})); "
+    r"s.send(b'GET /healthz HTTP/1.0\r\n\r\n'); assert s.recv(4096)[9:12] == b'200'"
 )
 
 
 def compose_file(layout: Layout) -> dict[str, Any]:
     """Its network is internal, and only gateways publish a port."""
-    broker = _confined(places.BROKER_IMAGE, layout.broker_mib, ["passwords"]) | {
+    broker = _confined(places.BROKER_IMAGE, layout.broker_mib, layout.broker_secrets) | {
         "entrypoint": list(places.BROKER_COMMAND),
         "restart": "unless-stopped",
-        "healthcheck": _health("nc", "-z", "127.0.0.1", str(PORT)),
+        "healthcheck": _health(*layout.broker_probe),
     }
     services = {"broker": broker}
     for group in layout.groups:
         for shard in range(group.count):
             name = f"{group.name}-{shard}" if group.name in ("user", "helper") else group.name
             services[name] = _service(layout, group, name, group.ids[shard :: group.count])
-    secrets = ["passwords", *ACCOUNTS, *[places.TOKEN] * layout.has_gateways]
+    secrets = dict.fromkeys(it for service in services.values() for it in service["secrets"])
     return {
         "name": layout.name,
-        "services": services,
+        "services": literal(services),
         "networks": {"default": {"internal": True}}
         | ({"outside": {}} if layout.has_gateways else {}),
         "volumes": {"results": {}},
@@ -38,11 +40,12 @@ def compose_file(layout: Layout) -> dict[str, Any]:
 
 
 def _service(layout: Layout, group: Group, name: str, ids: list[str]) -> dict[str, Any]:
-    service: dict[str, Any] = _confined(layout.image, group.memory_mib, group.secrets) | {
-        "command": group.arguments[:],
+    secrets = layout.secrets_of(group)
+    service: dict[str, Any] = _confined(layout.image, group.memory_mib, secrets) | {
+        "command": group.arguments,
         "environment": group.environment | ({"FEMTOSTREAM_ID": ",".join(ids)} if ids else {}),
         "restart": "on-failure" if ids else "no",
-        "healthcheck": _health("python3", "-c", _PROBE),
+        "healthcheck": _health("python3", "-I", "-S", "-c", _PROBE),
     }
     service["volumes"] += map(_bind, group.media)
     if not ids:
@@ -56,7 +59,7 @@ def _service(layout: Layout, group: Group, name: str, ids: list[str]) -> dict[st
             "FEMTOSTREAM_MEDIA_PORT": str(places.MEDIA_PORT),
             "FEMTOSTREAM_MEDIA_URL": f"http://{name}:{places.MEDIA_PORT}",
         }
-    elif layout.has_real_bytes and group.role == "user":
+    elif layout.keeps_bytes(group):
         service["volumes"].append(f"results:{places.RESULTS}")
         service["environment"]["FEMTOSTREAM_SAVE"] = f"{places.RESULTS}/run/{RECEIVED_FOLDER}"
     return service
@@ -77,7 +80,7 @@ def _bind(folder: MediaFolder) -> dict[str, Any]:
     """The long form takes a path with a colon, and does not make up a folder that has gone."""
     return {
         "type": "bind",
-        "source": places.literal(str(folder.source)),
+        "source": str(folder.source),
         "target": folder.target,
         "read_only": True,
         "bind": {"create_host_path": False},

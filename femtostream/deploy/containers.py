@@ -21,13 +21,16 @@ MEDIA_PORT = 8081
 """Of a gateway, and of a helper with real bytes."""
 TOKEN = "token"
 """The name of the secret that players show to a gateway."""
+PASSWORDS = "passwords"
+"""The name of the secret from which the broker knows its accounts."""
+TLS_FILES = CA_FILE, CERT_FILE, KEY_FILE = "ca.crt", "broker.crt", "broker.key"
 USER_ID = 10001
 BROKER_IMAGE = "eclipse-mosquitto:2.0"
 # Mosquitto wants these two files to be its own and private, which a mounted file is not.
 BROKER_COMMAND = (
     "sh",
     "-c",
-    f"umask 077 && cp {SECRETS}/passwords {CONFIG}/acl {SCRATCH} "
+    f"umask 077 && cp {SECRETS}/{PASSWORDS} {CONFIG}/acl {SCRATCH} "
     f"&& exec mosquitto -c {CONFIG}/mosquitto.conf",
 )
 _GATEWAY_MIB = 768  # 64 responses of an origin may each hold 4 MB
@@ -48,10 +51,6 @@ class Group:
     media: list[MediaFolder] = field(default_factory=list)
     gateway: Gateway | None = None
 
-    @property
-    def secrets(self) -> list[str]:
-        return [self.role, TOKEN] if self.gateway else [self.role]
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -65,18 +64,43 @@ class Layout:
     has_real_bytes: bool
     """Then helpers must be reachable, and the users of the group `user` keep what they get."""
     is_endless: bool
+    broker_host: str
+    tls: bool
 
     @property
     def has_gateways(self) -> bool:
         return any(it.gateway for it in self.groups)
 
+    @property
+    def broker_port(self) -> int:
+        return mosquitto.TLS_PORT if self.tls else mosquitto.PORT
 
-def lay_out(run: Run, name: str, image: str, shards: int | None, broker_host: str) -> Layout:
+    @property
+    def broker_probe(self) -> list[str]:
+        """Whether it listens. A connection that only knocks would have it log a TLS error."""
+        return ["grep", "-q", f":{self.broker_port:04X} 00000000:0000 0A", "/proc/net/tcp"]
+
+    @property
+    def broker_secrets(self) -> list[str]:
+        return [PASSWORDS, *[CERT_FILE, KEY_FILE] * self.tls]
+
+    def keeps_bytes(self, group: Group) -> bool:
+        return self.has_real_bytes and group.name == "user"
+
+    def secrets_of(self, group: Group) -> list[str]:
+        """Its own password and no other."""
+        return [group.role, *[TOKEN] * bool(group.gateway), *[CA_FILE] * self.tls]
+
+
+def lay_out(
+    run: Run, name: str, image: str, shards: int | None, broker_host: str, tls: bool
+) -> Layout:
     world, media = run.world, MediaFolders()
     packages = list(dict.fromkeys(map(media.add, world.packages)))
     gateways = deployed_gateways(run.inputs, media)
+    pair = (f"{SECRETS}/{CERT_FILE}", f"{SECRETS}/{KEY_FILE}")
     files = _scenario_files(run, media) | {
-        "mosquitto.conf": mosquitto.configuration(SCRATCH),
+        "mosquitto.conf": mosquitto.configuration(SCRATCH, pair if tls else None),
         "acl": mosquitto.access_rules(name),
     }
 
@@ -90,6 +114,9 @@ def lay_out(run: Run, name: str, image: str, shards: int | None, broker_host: st
             "http_port": HTTP_PORT,
             "log_format": "json",
         }
+        if tls:
+            settings["broker"] = f"mqtts://{broker_host}:{mosquitto.TLS_PORT}"
+            settings["ca_file"] = f"{SECRETS}/{CA_FILE}"
         return {f"FEMTOSTREAM_{key.upper()}": str(it) for key, it in (settings | more).items()}
 
     pace: dict[str, object] = {"clock": "realtime" if world.realtime else "lockstep"}
@@ -118,7 +145,16 @@ def lay_out(run: Run, name: str, image: str, shards: int | None, broker_host: st
     groups += [_gateway_group(number, it, settings) for number, it in enumerate(gateways)]
     folders, broker_mib = list(media.by_source.values()), 256 + len(nodes) // 4
     return Layout(
-        name, image, files, groups, broker_mib, folders, bool(packages), world.ends_on_signal
+        name,
+        image,
+        files,
+        groups,
+        broker_mib,
+        folders,
+        bool(packages),
+        world.ends_on_signal,
+        broker_host,
+        tls,
     )
 
 
@@ -145,7 +181,7 @@ def _gateway_group(number: int, gateway: Gateway, user_settings: dict[str, str])
         **{key: it.target for key, it in folders.items() if it},
     }
     if gateway.origin:
-        own["ORIGIN"] = literal(gateway.origin)
+        own["ORIGIN"] = gateway.origin
     settings = user_settings | {f"FEMTOSTREAM_{key}": it for key, it in own.items()}
     settings["XDG_CACHE_HOME"] = SCRATCH  # for the test video
     return Group(
@@ -158,11 +194,6 @@ def _gateway_group(number: int, gateway: Gateway, user_settings: dict[str, str])
         media=list(dict.fromkeys(filter(None, folders.values()))),
         gateway=gateway,
     )
-
-
-def literal(text: str) -> str:
-    """Compose and Kubernetes both take `$` for a variable's start, and `$$` for a dollar sign."""
-    return text.replace("$", "$$")
 
 
 def _mounted(kind: str, name: str) -> str:

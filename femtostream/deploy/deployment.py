@@ -1,32 +1,37 @@
-"""Write a deployment's folder, with new passwords in a part that git ignores."""
+"""Write a deployment's folder, with its secrets in a part that git ignores."""
 
 import re
-import secrets
-from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from femtostream.deploy import instructions, kubernetes, mosquitto
 from femtostream.deploy.compose import compose_file
-from femtostream.deploy.containers import TOKEN, lay_out
+from femtostream.deploy.containers import PASSWORDS, TOKEN, Layout, lay_out
+from femtostream.deploy.credentials import secret_files
+from femtostream.deploy.folder import RECORD_FILE, Folder
+from femtostream.deploy.yamlfile import HEADER, as_yaml
 from femtostream.engines.lifecycle import Run
 from femtostream.errors import InputError
-from femtostream.formats.textfile import read_text
+from femtostream.formats.traces.periods import is_aside
 from femtostream.results.folder import write_files
+from femtostream.scenario.bundle import COPIES
+from femtostream.scenario.loader import SCENARIO_FILE
 
 MAX_CONTAINERS = 2000
 MAX_ID_BYTES = 100_000  # Linux takes 128 KiB in one environment variable
 _OBJECT_NAME = r"[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?"
+_MANIFESTS = {"compose": "compose.yaml", "kubernetes": "femtostream.yaml"}
+_TRACES = "config/inputs/traces"
 
-
-class _Dumper(yaml.SafeDumper):
-    def represent_str(self, data: str) -> yaml.ScalarNode:
-        return self.represent_scalar("tag:yaml.org,2002:str", data, "|" if "\n" in data else None)
-
-
-_Dumper.add_representer(str, _Dumper.represent_str)
+# What a version that kept no record may have written, outside `secrets` and in it.
+_UNRECORDED = {
+    "compose": [f"config/{it}" for it in (SCENARIO_FILE, "mosquitto.conf", "acl", *COPIES)],
+    "kubernetes": ["media.yaml"],
+}
+_UNRECORDED_SECRETS = {
+    "compose": [*mosquitto.ACCOUNTS, PASSWORDS, TOKEN],
+    "kubernetes": ["secret.yaml", f"{TOKEN}.yaml", TOKEN],
+}
 
 
 def write_deployment(
@@ -38,8 +43,47 @@ def write_deployment(
     shards: int | None,
     storage_class: str | None,
     overwrite: bool,
+    tls: bool = False,
 ) -> instructions.Instructions:
-    """Files that are already as they should be, and secrets that exist, are left alone."""
+    """What an earlier one left there is replaced or removed, but secrets that serve are kept."""
+    _check_options(system, name, image, storage_class)
+    broker_host = "broker" if system == "compose" else f"{name}-broker"
+    layout = lay_out(run, name, image, shards, broker_host, tls)
+    _check_size(system, layout)
+    if system == "compose":
+        files = {_MANIFESTS[system]: as_yaml([compose_file(layout)])}
+        files |= {f"config/{path}": text for path, text in layout.files.items()}
+        told = instructions.for_compose(layout)
+    else:
+        files = {_MANIFESTS[system]: as_yaml(kubernetes.manifests(layout, storage_class))}
+        if layout.media:
+            files["media.yaml"] = as_yaml(kubernetes.media_store(layout, storage_class))
+        told = instructions.for_kubernetes(layout, is_shared=bool(storage_class))
+
+    earlier, public, private = _open(out)
+    secrets, cautions = secret_files(system, layout, private)
+    is_changed = bool(public.differing(files) or public.stale(files) or private.differing(secrets))
+    if not overwrite:
+        _check_unchanged(public, files, private, secrets)
+    _check_traces(public, files)
+    for folder, wanted in ((public, files), (private, secrets)):
+        cautions += [
+            f"{folder.root / it} is no longer a part of the deployment; it was edited, so it stays"
+            for it in folder.stale(wanted)
+            if not folder.is_own(it)
+        ]
+
+    _ignore_secrets(public)
+    private.make_private()
+    private.write(secrets, adopt=False)
+    private.make_readable(secrets)  # where they are mounted
+    public.write(files, adopt=True)
+    public.make_readable(it for it in files if it.startswith("config/"))
+    removals = [instructions.removal(*it) for it in earlier.items() if is_changed]
+    return replace(told, removals=removals, cautions=told.cautions + cautions)
+
+
+def _check_options(system: str, name: str, image: str, storage_class: str | None) -> None:
     if not re.fullmatch(r"[a-z]([a-z0-9-]{0,38}[a-z0-9])?", name):
         raise InputError(
             f"--name: {name!r} is not 1 to 40 small letters, digits or '-', from a letter"
@@ -50,9 +94,9 @@ def write_deployment(
         raise InputError("--storage-class: only for kubernetes; compose mounts the folders")
     if storage_class is not None and not re.fullmatch(_OBJECT_NAME, storage_class):
         raise InputError(f"--storage-class: {storage_class!r} is not the name of a StorageClass")
-    layout = lay_out(
-        run, name, image, shards, "broker" if system == "compose" else f"{name}-broker"
-    )
+
+
+def _check_size(system: str, layout: Layout) -> None:
     if sum(group.count for group in layout.groups) > MAX_CONTAINERS:
         raise InputError(
             f"more than the limit of {MAX_CONTAINERS:,} containers; use --shards, or fewer gateways"
@@ -64,59 +108,51 @@ def write_deployment(
                 f"the {group.role}s' ids pass the {MAX_ID_BYTES:,} bytes of one variable"
             )
 
-    passwords = {account: secrets.token_urlsafe(24) for account in mosquitto.ACCOUNTS}
-    private = passwords | {"passwords": mosquitto.password_file(passwords)}
-    files = {".gitignore": "secrets/\n"}
-    if system == "compose":
-        files["compose.yaml"] = _as_yaml([compose_file(layout)])
-        files |= {f"config/{path}": text for path, text in layout.files.items()}
-    else:
-        files["femtostream.yaml"] = _as_yaml(kubernetes.manifests(layout, storage_class))
-        if layout.media:
-            files["media.yaml"] = _as_yaml(kubernetes.media_store(layout, storage_class))
-        private = {"secret.yaml": _as_yaml([kubernetes.secret(name, "secrets", private)])}
-    _write(out, {path: text.encode() for path, text in files.items()}, overwrite)
-    if not all((out / "secrets" / it).exists() for it in private):
-        _write_secrets(out / "secrets", private)
-    if layout.has_gateways:
-        _write_token(out / "secrets", system, name)
-    return (instructions.for_compose if system == "compose" else instructions.for_kubernetes)(
-        layout
-    )
+
+def _open(out: Path) -> tuple[dict[str, str], Folder, Folder]:
+    """The name of the deployment that is there, by system; the folder; and that of its secrets."""
+    folder, earlier = Folder(out), {}
+    named = r"(?:^name|app\.kubernetes\.io/instance): '?([a-z0-9-]+)"
+    for system, manifest in _MANIFESTS.items():
+        text = folder.read(manifest) or ""
+        if text.startswith(HEADER) and (found := re.search(named, text, re.MULTILINE)):
+            earlier[system] = found[1]
+    systems = list(earlier) if folder.read(RECORD_FILE) is None else []
+    public = [it for system in systems for it in (_MANIFESTS[system], *_UNRECORDED[system])]
+    private = [it for system in systems for it in _UNRECORDED_SECRETS[system]]
+    return earlier, Folder(out, public), Folder(out / "secrets", private)
 
 
-def _write(out: Path, files: dict[str, bytes], overwrite: bool) -> None:
-    for path, content in files.items():
-        if (out / path).is_file() and (out / path).read_bytes() != content and not overwrite:
-            raise InputError(
-                f"{out / path}: exists and differs; choose another --out or pass --force"
-            )
-    for written in write_files(out, files):
-        if written.is_relative_to(out / "config"):  # which another user reads in the containers
-            written.chmod(0o644)
-            written.parent.chmod(0o755)
+def _check_unchanged(
+    public: Folder, files: dict[str, str], private: Folder, secrets: dict[str, str]
+) -> None:
+    """A secret that `deploy` made may be renewed without `--force`."""
+    differing = [public.root / it for it in public.differing(files)]
+    differing += [private.root / it for it in private.differing(secrets) if not private.is_own(it)]
+    remedy = "choose another --out or pass --force"
+    if differing:
+        raise InputError(f"{differing[0]}: exists and differs; {remedy}")
+    if stale := next(filter(public.is_own, public.stale(files)), None):
+        raise InputError(f"{public.root / stale}: belongs to an earlier deployment; {remedy}")
 
 
-def _write_token(folder: Path, system: str, name: str) -> None:
-    """Apart from the passwords, so that a gateway can be added to a deployment that has them."""
-    if not (folder / TOKEN).exists():
-        _write_secrets(folder, {TOKEN: secrets.token_urlsafe(24)})
-    if system == "kubernetes":
-        token = read_text(folder / TOKEN, max_megabytes=1).strip()
-        manifest = _as_yaml([kubernetes.secret(name, TOKEN, {TOKEN: token})])
-        _write_secrets(folder, {f"{TOKEN}.yaml": manifest})
+def _check_traces(public: Folder, files: dict[str, str]) -> None:
+    """The run takes every file of that folder, so one that may not be removed must not be there."""
+    folder = public.root / _TRACES
+    if folder.is_dir() and any(it.startswith(f"{_TRACES}/") for it in files):
+        for file in sorted(folder.iterdir()):
+            path = f"{_TRACES}/{file.name}"
+            is_trace = file.is_file() and not is_aside(file.name)
+            if is_trace and path not in files and not public.is_own(path):
+                raise InputError(
+                    f"{file}: the run would take it for one of its traces, but it is not the "
+                    "scenario's, nor as deploy wrote it; move it away"
+                )
 
 
-def _write_secrets(folder: Path, texts: dict[str, str]) -> None:
-    """The folder keeps others out. The files must be readable where they are mounted."""
-    folder.mkdir(exist_ok=True)
-    folder.chmod(0o700)
-    for written in write_files(folder, {name: it.encode() for name, it in texts.items()}):
-        written.chmod(0o644)
-
-
-def _as_yaml(documents: Iterable[Any]) -> str:
-    text = yaml.dump_all(
-        documents, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100
-    )
-    return f"# Written by `femtostream deploy`.\n{text}"
+def _ignore_secrets(public: Folder) -> None:
+    """The user's own lines stay."""
+    lines = (public.read(".gitignore") or "").splitlines()
+    if "secrets/" not in lines:
+        own = (public.root / ".gitignore").read_bytes().rstrip(b"\n") + b"\n" if lines else b""
+        write_files(public.root, {".gitignore": own + b"secrets/\n"})

@@ -1,20 +1,17 @@
 """What a deployment's gateways serve, and the port on which players reach each."""
 
-from collections import Counter
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from femtostream.deploy.media import MediaFolder, MediaFolders
-from femtostream.engines.gateways import own_package
+from femtostream.engines.gateways import live_gateways, own_package
 from femtostream.errors import InputError
 from femtostream.gateway.pages import PAGES, find_manifests, find_players
 from femtostream.listener import is_loopback
-from femtostream.scenario.builder.population import users_of
 from femtostream.scenario.errors import Key, ScenarioError
 from femtostream.scenario.inputs import Inputs
-from femtostream.scenario.sections import GatewaySection
 
 DOCKER_HOST_NAME = "host.docker.internal"
 _FIRST_PORT = 8000
@@ -57,13 +54,9 @@ def deployed_gateways(inputs: Inputs, media: MediaFolders) -> list[Gateway]:
 
 
 def _gateways(inputs: Inputs, media: MediaFolders) -> list[Gateway]:
-    live = {
-        user.id: ((*user.key, "gateway"), it)
-        for user in users_of(inputs.scenario)
-        if (it := user.entry.gateway) and not it.replay
-    }
-    stated = _stated_ports(live)
-    spare = (it for it in count(_FIRST_PORT) if it not in stated.values())
+    live = live_gateways(inputs)
+    stated = {it.port for it in live}
+    spare = (it for it in count(_FIRST_PORT) if it not in stated)
     playable = own_package(inputs)
 
     def mounted(name: str | None, key: Key) -> MediaFolder | None:
@@ -72,27 +65,15 @@ def _gateways(inputs: Inputs, media: MediaFolders) -> list[Gateway]:
         return media.add(name) if name else None
 
     gateways = []
-    for user, (key, it) in live.items():
+    for user, key, it, port in live:
         if it.origin:
             _check_origin(it.origin, (*key, "origin"))
         folder = mounted(None if it.origin else it.folder or playable, (*key, "folder"))
         players = mounted(it.players, (*key, "players"))
         if players:
             _check_players(players.source, (*key, "players"))
-        gateways.append(Gateway(user, stated.get(user) or next(spare), folder, it.origin, players))
+        gateways.append(Gateway(user, port or next(spare), folder, it.origin, players))
     return gateways
-
-
-def _stated_ports(live: dict[str, tuple[Key, GatewaySection]]) -> dict[str, int]:
-    ports: dict[str, int] = {}
-    places: Counter[Key] = Counter()
-    for user, (key, it) in live.items():
-        if it.port:
-            if (port := it.port + places[key]) in ports.values():
-                raise ScenarioError((*key, "port"), f"the port {port} is another gateway's")
-            ports[user] = port
-            places[key] += 1
-    return ports
 
 
 def _check_players(folder: Path, key: Key) -> None:

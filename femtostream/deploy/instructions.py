@@ -1,13 +1,19 @@
 """What to tell the user of a deployment: its commands, its gateways' addresses, and cautions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import ceil
 from shlex import quote
 
 from femtostream.deploy.containers import MEDIA_PORT, RESULTS, TOKEN, Layout
 from femtostream.deploy.gateways import DOCKER_HOST_NAME, Gateway
 from femtostream.deploy.media import MEDIA
 from femtostream.results.files import RECEIVED_FOLDER
+
+BRIDGE_CONTAINERS = 1000
+"""Docker documents a bridge network as unstable from this many on."""
+NODE_PODS = 110
+"""The most that Kubernetes is designed to run on a node, and the kubelet's default limit."""
 
 _END_THE_RUN = "sh -c 'kill -USR1 1'  # ends the run, which has no last slot"
 
@@ -19,6 +25,8 @@ class Instructions:
     gateways: list[str]
     """For each, a comment and the commands that give its address."""
     cautions: list[str]
+    removals: list[str] = field(default_factory=list)
+    """Commands that remove the deployment that this one replaces."""
 
 
 def for_compose(layout: Layout) -> Instructions:
@@ -35,7 +43,8 @@ def for_compose(layout: Layout) -> Instructions:
     return Instructions(commands, gateways, list(_compose_cautions(layout)))
 
 
-def for_kubernetes(layout: Layout) -> Instructions:
+def for_kubernetes(layout: Layout, is_shared: bool) -> Instructions:
+    """`is_shared` says whether pods on any node can mount the media."""
     name, emulator = layout.name, f"job/{layout.name}-emulator"
     store = f"deployment/{name}-media"
     commands = []
@@ -62,7 +71,16 @@ def for_kubernetes(layout: Layout) -> Instructions:
             comment, *addresses = _address(it, service)
             forward = f"kubectl port-forward {service} {it.port}:{MEDIA_PORT} &"
             gateways += [comment, forward, *addresses]
-    return Instructions(commands, gateways, [])
+    return Instructions(commands, gateways, list(_kubernetes_cautions(layout, is_shared)))
+
+
+def removal(system: str, name: str) -> str:
+    """It needs no manifest. A running container keeps its old files, and a Job cannot change."""
+    if system == "compose":
+        return f"docker compose --project-name {name} down --volumes --remove-orphans"
+    kinds = "job,deployment,service,configmap,secret,pvc"
+    labels = f"app.kubernetes.io/instance={name},app.kubernetes.io/component"
+    return f"kubectl delete {kinds} --selector {labels}"
 
 
 def _address(gateway: Gateway, container: str) -> list[str]:
@@ -75,6 +93,11 @@ def _address(gateway: Gateway, container: str) -> list[str]:
 
 
 def _compose_cautions(layout: Layout) -> Iterator[str]:
+    if (containers := 1 + sum(it.count for it in layout.groups)) >= BRIDGE_CONTAINERS:
+        yield (
+            f"{containers:,} containers share one network, and Docker documents a bridge as "
+            f"unstable from {BRIDGE_CONTAINERS:,} on; use --shards"
+        )
     for folder in layout.media:
         if private := folder.private_path():
             yield (
@@ -85,4 +108,20 @@ def _compose_cautions(layout: Layout) -> Iterator[str]:
         yield (
             f"on Linux, {DOCKER_HOST_NAME} is the address of Docker's bridge, so an origin that "
             "listens only on 127.0.0.1 cannot be reached by that name"
+        )
+
+
+def _kubernetes_cautions(layout: Layout, is_shared: bool) -> Iterator[str]:
+    pods = 1 + bool(layout.media) + sum(it.count for it in layout.groups)
+    with_media = 1 + sum(it.count for it in layout.groups if it.media or layout.keeps_bytes(it))
+    limit = f"a node runs at most {NODE_PODS} by default, the cluster's own included"
+    if with_media > NODE_PODS and not is_shared:
+        yield (
+            f"{with_media:,} pods must share the node of the media's volume, and {limit}; "
+            "use --shards or --storage-class"
+        )
+    elif pods > NODE_PODS:
+        yield (
+            f"the run waits for all its {pods:,} pods, and {limit}; "
+            f"use --shards, or a cluster of {ceil(pods / NODE_PODS)} nodes or more"
         )

@@ -7,7 +7,7 @@ from typing import Any
 from femtostream.deploy import containers as places
 from femtostream.deploy.containers import Group, Layout
 from femtostream.deploy.media import MEDIA
-from femtostream.deploy.mosquitto import PORT
+from femtostream.deploy.yamlfile import literal
 from femtostream.errors import InputError
 from femtostream.results.files import RECEIVED_FOLDER
 
@@ -27,17 +27,18 @@ def manifests(layout: Layout, storage_class: str | None) -> list[Manifest]:
         )
     config = _named("v1", "ConfigMap", layout.name, "config")
     config["data"] = {_key(path): text for path, text in layout.files.items()}
+    probe = {"exec": {"command": layout.broker_probe}, "timeoutSeconds": 5}
     container = {
         "image": places.BROKER_IMAGE,
         "command": list(places.BROKER_COMMAND),
-        "readinessProbe": {"tcpSocket": {"port": PORT}},
-        "livenessProbe": {"tcpSocket": {"port": PORT}, "periodSeconds": 30},
+        "readinessProbe": probe,
+        "livenessProbe": probe | {"periodSeconds": 30},
     }
     pod = _pod(layout, "broker", container, layout.broker_mib, "Always")
-    _add_settings(pod, layout, ["passwords"])
+    _add_settings(pod, layout, layout.broker_secrets)
     return [
         config,
-        _service(layout, "broker", PORT),
+        _service(layout, "broker", layout.broker_port),
         _single(layout, "broker", pod),
         *(_job(layout, group, storage_class) for group in layout.groups),
         *(_service(layout, it.name, places.MEDIA_PORT) for it in layout.groups if it.gateway),
@@ -71,6 +72,11 @@ def secret(name: str, part: str, values: Mapping[str, str]) -> Manifest:
     return _named("v1", "Secret", name, part) | {"stringData": dict(values)}
 
 
+def secret_part(key: str) -> str:
+    """Which of the Secrets holds it."""
+    return "tls" if key in places.TLS_FILES else key if key == places.TOKEN else "secrets"
+
+
 def _service(layout: Layout, part: str, port: int) -> Manifest:
     spec = {"selector": _labels(layout.name, part), "ports": [{"port": port}]}
     return _named("v1", "Service", layout.name, part) | {"spec": spec}
@@ -88,12 +94,12 @@ def _single(layout: Layout, part: str, pod: Manifest) -> Manifest:
 
 def _job(layout: Layout, group: Group, storage_class: str | None) -> Manifest:
     environment: list[Manifest] = [
-        {"name": name, "value": it} for name, it in group.environment.items()
+        {"name": name, "value": literal(it)} for name, it in group.environment.items()
     ]
     container = {
         "image": layout.image,
         "imagePullPolicy": "IfNotPresent",
-        "args": group.arguments,
+        "args": literal(group.arguments),
         "env": environment,
         "ports": [{"name": "http", "containerPort": places.HTTP_PORT}],
         "startupProbe": _probe("/healthz", 30),
@@ -102,7 +108,7 @@ def _job(layout: Layout, group: Group, storage_class: str | None) -> Manifest:
     }
     restart = "OnFailure" if group.ids else "Never"
     pod = _pod(layout, group.name, container, group.memory_mib, restart)
-    _add_settings(pod, layout, group.secrets)
+    _add_settings(pod, layout, layout.secrets_of(group))
     _add_media(pod, layout, group, is_shared=bool(storage_class))
     spec: Manifest = {"backoffLimit": 6 * len(group.ids)}
     if group.ids:
@@ -125,14 +131,13 @@ def _job(layout: Layout, group: Group, storage_class: str | None) -> Manifest:
 
 
 def _add_settings(pod: Manifest, layout: Layout, secrets: list[str]) -> None:
-    """Each pod gets its own password and no other."""
     files = [{"key": _key(path), "path": path} for path in layout.files]
     config = {"configMap": {"name": f"{layout.name}-config", "items": files}}
-    name, own = f"{layout.name}-secrets", [{"key": secrets[0], "path": secrets[0]}]
-    private: Manifest = {"secret": {"secretName": name, "items": own}}
-    if places.TOKEN in secrets:
-        sources = [{"name": name, "items": own}, {"name": f"{layout.name}-{places.TOKEN}"}]
-        private = {"projected": {"sources": [{"secret": it} for it in sources]}}
+    items: dict[str, list[Manifest]] = {}
+    for key in secrets:
+        items.setdefault(f"{layout.name}-{secret_part(key)}", []).append({"key": key, "path": key})
+    sources = [{"secret": {"name": name, "items": it}} for name, it in items.items()]
+    private = {"projected": {"sources": sources}}
     _mount(pod, "config", config, {"mountPath": places.CONFIG, "readOnly": True})
     _mount(pod, "secrets", private, {"mountPath": places.SECRETS, "readOnly": True})
     _mount(pod, "scratch", {"emptyDir": {}}, {"mountPath": places.SCRATCH})
@@ -144,7 +149,7 @@ def _add_media(pod: Manifest, layout: Layout, group: Group, is_shared: bool) -> 
     if layout.has_real_bytes and group.name == "helper":  # its beacons tell users this address
         environment.append(_from_pod("FEMTOSTREAM_MEDIA_HOST", "status.podIP"))
         environment.append({"name": "FEMTOSTREAM_MEDIA_PORT", "value": str(places.MEDIA_PORT)})
-    if layout.has_real_bytes and group.name == "user":
+    if layout.keeps_bytes(group):
         mounts.append({"mountPath": f"{MEDIA}/{RECEIVED_FOLDER}", "subPath": RECEIVED_FOLDER})
         environment.append({"name": "FEMTOSTREAM_SAVE", "value": mounts[-1]["mountPath"]})
     if mounts:

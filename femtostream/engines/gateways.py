@@ -5,34 +5,51 @@ import socket
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from femtostream.errors import InputError
 from femtostream.gateway.site import Site
 from femtostream.scenario.builder.population import users_of
 from femtostream.scenario.errors import Key, ScenarioError
 from femtostream.scenario.inputs import Inputs
+from femtostream.scenario.sections import GatewaySection
+
+
+class LiveGateway(NamedTuple):
+    """One with a player, as against one that replays a run."""
+
+    user: str
+    key: Key
+    section: GatewaySection
+    port: int
+    """0 if the scenario states none. A group's members count up from the group's."""
+
+
+def live_gateways(inputs: Inputs) -> list[LiveGateway]:
+    gateways, taken = [], set()
+    places: Counter[Key] = Counter()
+    for user in users_of(inputs.scenario):
+        if (it := user.entry.gateway) and not it.replay:
+            key, port = (*user.key, "gateway"), it.port and it.port + places[user.key]
+            places[user.key] += 1
+            if port and port in taken:
+                mistake = ScenarioError((*key, "port"), f"the port {port} is another gateway's")
+                raise inputs.scenario.origin.locate(mistake)
+            taken.add(port)
+            gateways.append(LiveGateway(user.id, key, it, port))
+    return gateways
 
 
 def gateway_sites(inputs: Inputs, token: str | None) -> dict[str, Site]:
     """By user, for the gateways that have a player."""
     sites = {}
     token = token or os.environ.get("FEMTOSTREAM_TOKEN") or None
-    places: Counter[Key] = Counter()
-    for user in users_of(inputs.scenario):
-        if (it := user.entry.gateway) and not it.replay:
-            port = it.port and it.port + places[user.key]
-            places[user.key] += 1
-            folder = it.folder or (None if it.origin else own_package(inputs))
-            site = Site(folder, it.origin, it.host, port, token, it.players)
-            try:
-                sites[user.id] = checked_site(site)
-                if port and port in [
-                    other.port for name, other in sites.items() if name != user.id
-                ]:
-                    raise InputError(f"the port {port} is another gateway's")
-            except InputError as error:
-                mistake = ScenarioError((*user.key, "gateway"), str(error))
-                raise inputs.scenario.origin.locate(mistake) from None
+    for user, key, it, port in live_gateways(inputs):
+        folder = it.folder or (None if it.origin else own_package(inputs))
+        try:
+            sites[user] = checked_site(Site(folder, it.origin, it.host, port, token, it.players))
+        except InputError as error:
+            raise inputs.scenario.origin.locate(ScenarioError(key, str(error))) from None
     return sites
 
 

@@ -193,6 +193,15 @@ def wait_for_the_end(processes, results):
     assert processes[1].wait() == 0
 
 
+def is_healthy(folder, service, process):
+    """By that service's health check, in that process's network."""
+    services = yaml.safe_load(Path(folder, "compose.yaml").read_text())["services"]
+    _, program, *arguments = map(unescaped, services[service]["healthcheck"]["test"])
+    command = [sys.executable if program == "python3" else program, *arguments]
+    entered = ["nsenter", f"--net=/proc/{process.pid}/ns/net", *command]
+    return subprocess.run(entered, stderr=subprocess.DEVNULL, check=False).returncode == 0
+
+
 def main(system, folder, results, image=""):
     slots = Path(results, "run/slots.csv")
 
@@ -206,6 +215,9 @@ def main(system, folder, results, image=""):
         before = slots_done()
         time.sleep(PARTITION_SECONDS / 2)
         assert slots_done() == before, "the partition did not hold the run up"
+        for number, service in enumerate(["broker", "emulator"] * (system == "compose")):
+            passed = [is_healthy(folder, service, it) for it in processes[:2]]
+            assert passed == [number == 0, number == 1], f"{service}'s health check"
         call(f"ip link set port{len(processes)} master hub")
         wait_for_the_end(processes, results)
         print(f"{len(processes)} containers; cut off at slot {before} of {slots_done()}")

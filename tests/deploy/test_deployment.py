@@ -53,12 +53,14 @@ def test_passwords_are_kept_and_an_edited_file_is_not_replaced():
 @pytest.mark.needs("mosquitto")
 @pytest.mark.needs("ip")
 @pytest.mark.parametrize(
-    ("system", "case"), [("compose", "dpp"), ("kubernetes", "unique-association")]
+    ("system", "case", "options"),
+    [("compose", "dpp", []), ("kubernetes", "unique-association", ["--tls"])],
 )
-def test_a_golden_case_runs_from_the_manifests_across_a_partition(system, case):
+def test_a_golden_case_runs_from_the_manifests_across_a_partition(system, case, options):
     if subprocess.run([*UNSHARE, "true"], check=False).returncode:
         pytest.skip("this system allows no user namespaces")
-    cli("deploy", system, GOLDEN / f"{case}.toml", "--shards", "2", "--speed", "100")
+    cli("deploy", system, GOLDEN / f"{case}.toml", "--shards", "2", "--speed", "100", *options)
     harness = [sys.executable, ROOT / "tests/deploy/namespaces.py", system, system, "results"]
     subprocess.run([*UNSHARE, *harness], check=True)
     assert_golden(Path("results/run"), case)
+    assert ("mqtts://" in Path("results/run/summary.json").read_text()) == bool(options)

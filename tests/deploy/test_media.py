@@ -59,9 +59,11 @@ def every_kind(system, package):
     )
 
 
-def write(system, file, storage_class=None):
+def write(system, file, storage_class=None, tls=False):
     run = Run(file, "mqtt", "lockstep", None, 60)
-    return write_deployment(system, run, Path(system), "mine", "image", None, storage_class, True)
+    return write_deployment(
+        system, run, Path(system), "mine", "image", None, storage_class, True, tls
+    )
 
 
 def kubernetes_objects():
@@ -79,10 +81,10 @@ def fill_the_claim(printed):
         subprocess.run(command.replace(MEDIA, "kubernetes/claim"), shell=True, check=True)
 
 
-def play(system, file, received, *paths):
+def play(system, file, received, *paths, options=()):
     if subprocess.run([*UNSHARE, "true"], check=False).returncode:
         pytest.skip("this system allows no user namespaces")
-    done = cli("deploy", system, file)
+    done = cli("deploy", system, file, *options)
     assert done.returncode == 0, done.stderr
     if Path(system, "media.yaml").exists():
         fill_the_claim(done.stdout)
@@ -118,16 +120,16 @@ def test_files_cross_deployed_gateways_and_real_bytes_arrive(system, package):
 
 @pytest.mark.needs("mosquitto")
 @pytest.mark.needs("ip")
-def test_a_deployed_gateway_makes_its_own_test_video():
+def test_a_deployed_gateway_joins_over_tls_and_makes_its_own_test_video():
     file = scenario("gateway = true")
-    (transfer,) = play("compose", file, "fetched-0", "0/master.m3u8")
+    (transfer,) = play("compose", file, "fetched-0", "0/master.m3u8", options=["--tls"])
     assert Path("fetched-0").read_text().startswith("#EXTM3U")
     assert transfer["kind"] == "manifest"
 
 
 @pytest.mark.slow
 def test_compose_publishes_only_gateways_and_only_on_loopback(package):
-    told = write("compose", every_kind("compose", package))
+    told = write("compose", every_kind("compose", package), tls=True)
     parser = [Path(sys.executable).with_name("podman-compose"), "--dry-run", "config"]
     project = yaml.safe_load(subprocess.check_output(parser, cwd="compose"))
     services = project["services"]
@@ -155,7 +157,7 @@ def test_compose_publishes_only_gateways_and_only_on_loopback(package):
 def test_pods_stay_with_their_volume_unless_its_class_is_shared(package, storage_class):
     from kubernetes_validate import validate
 
-    write("kubernetes", every_kind("kubernetes", package), storage_class)
+    write("kubernetes", every_kind("kubernetes", package), storage_class, tls=bool(storage_class))
     objects = kubernetes_objects()
     for it in objects.values():
         validate(it, "1.33", strict=True)
@@ -171,7 +173,7 @@ def test_pods_stay_with_their_volume_unless_its_class_is_shared(package, storage
 @pytest.mark.parametrize("system", ["compose", "kubernetes"])
 def test_a_gateway_added_later_gets_a_token_that_is_kept_and_told_to_nobody(system):
     def secrets():
-        return {it.name: it.read_text() for it in Path(system, "secrets").iterdir()}
+        return {it.name: it.read_text() for it in Path(system, "secrets").glob("[!.]*")}
 
     write(system, scenario(""))
     passwords = secrets()
