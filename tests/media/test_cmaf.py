@@ -115,6 +115,26 @@ def test_the_folder_is_a_package_and_each_manifest_reads():
     assert data in (OUT / "master.m3u8").read_text().splitlines()
 
 
+@pytest.mark.skipif("libvmaf" not in av.filter.filters_available, reason="this PyAV has no libvmaf")
+def test_levels_keep_their_own_sizes_and_their_vmaf():
+    ladder = {"kbps": [50, 200], "heights": [48, 96], "min_mbps": None, "max_mbps": None}
+    package = encode(**ladder, quality="vmaf")
+    assert (package.height, package.quality, package.nominal_bps[0]) == (96, "vmaf", (5e4, 2e5))
+    dash = ElementTree.parse(OUT / "manifest.mpd").findall(".//{*}Representation")
+    hls = m3u8.loads((OUT / "master.m3u8").read_text()).playlists
+    for level, size in enumerate([(80, 48), (160, 96)]):
+        assert (int(dash[level].get("width")), int(dash[level].get("height"))) == size
+        info = hls[level].stream_info
+        assert (info.resolution, info.closed_captions) == (size, "NONE")
+        with av.open(OUT / hls[level].uri) as container:
+            assert [(it.width, it.height) for it in container.decode()] == [size] * 30
+    for name in ("manifest.mpd", "master.m3u8"):
+        video = read_video(InputFile(OUT / name))
+        assert video.quality == "vmaf"
+        assert [it.quality for it in video.chunks[2]] == [it.quality for it in package.chunks[2]]
+    assert encode(chunks=1, overwrite=True).usual_quality == "ssim"
+
+
 def test_force_replaces_only_our_own_files():
     encode(levels=(3,))
     mine = [OUT / "index.html", OUT / "cmaf/video-1/notes.txt"]

@@ -1,9 +1,10 @@
 """Decode a video file and cut it into chunks of raw frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import groupby, islice
 from math import ceil
 from pathlib import Path
@@ -12,11 +13,15 @@ import av
 import av.container
 import av.filter
 import numpy as np
+from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from femtostream.errors import InputError
 
 MAX_CHUNK_BYTES = 4 * 1024**3
+
+Size = tuple[int, int]
+"""Width and height in pixels."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,16 @@ class RawChunk:
 
     pictures: list[NDArray[np.uint8]]
     fps: Fraction
+
+    @property
+    def size(self) -> Size:
+        rows, width = self.pictures[0].shape
+        return width, rows * 2 // 3
+
+    def scaled(self, size: Size) -> "RawChunk":
+        if size == self.size:
+            return self
+        return RawChunk(list(map(_picture, map(scaler(size), self.frames()))), self.fps)
 
     def frames(self) -> Iterator[av.VideoFrame]:
         """Make fresh frames, since encoders and filters write to the ones they are given."""
@@ -61,6 +76,11 @@ class Clip:
                 "lower --height or --chunk-seconds"
             )
 
+    def size_at(self, height: int | None) -> Size:
+        """The size of the same shape at that height; without one, the clip's own."""
+        height = _even(height or self.height)
+        return _even(self.width * height / self.height), height
+
     def chunks(self, limit: int | None) -> Iterator[RawChunk]:
         """Yield up to `limit` whole chunks. A last, short one is left out."""
         numbered = groupby(enumerate(self._pictures()), lambda item: item[0] // self._chunk_frames)
@@ -85,9 +105,9 @@ class Clip:
                 if frame.pts is None and stream.time_base:  # a bare stream has no time stamps
                     frame.pts = round(index / (stream.guessed_rate or self.fps) / stream.time_base)
                 graph.vpush(frame)
-                yield from _drain(graph)
+                yield from map(_picture, drain(graph))
             graph.vpush(None)
-            yield from _drain(graph)
+            yield from map(_picture, drain(graph))
 
     @contextmanager
     def _open(self) -> Iterator[av.container.InputContainer]:
@@ -103,12 +123,24 @@ class Clip:
             raise InputError(f"{self.path}: cannot be read as video: {error.strerror}") from None
 
 
-def _drain(graph: av.filter.Graph) -> Iterator[NDArray[np.uint8]]:
+def scaler(size: Size) -> Callable[[av.VideoFrame], av.VideoFrame]:
+    """Bicubic, for one thread. A frame that has that size is left as it is."""
+    width, height = size
+    return partial(
+        VideoReformatter().reformat, width=width, height=height, interpolation="BICUBIC", threads=1
+    )
+
+
+def drain(graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
     while True:
         try:
-            yield np.asarray(graph.vpull().to_ndarray(), dtype=np.uint8)
+            yield graph.vpull()
         except (av.BlockingIOError, av.EOFError):
             return
+
+
+def _picture(frame: av.VideoFrame) -> NDArray[np.uint8]:
+    return np.asarray(frame.to_ndarray(), dtype=np.uint8)
 
 
 def _even(size: float) -> int:

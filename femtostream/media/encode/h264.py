@@ -1,14 +1,23 @@
-"""Encode one chunk so that it decodes alone, and measure what the encoding lost."""
+"""Encode one chunk so that it decodes alone, and take its stream apart."""
 
-from statistics import fmean
 from typing import NamedTuple
 
 import av
-import av.filter
 
 from femtostream.media.encode.clip import RawChunk
 
 START_CODE = b"\0\0\0\1"
+PRESETS = (
+    "ultrafast",
+    "superfast",
+    "veryfast",
+    "faster",
+    "fast",
+    "medium",
+    "slow",
+    "slower",
+    "veryslow",
+)
 
 _PICTURE, _KEY_PICTURE, _SPS, _PPS = 1, 5, 7, 8
 # Table A-1 of H.264: the lowest level_idc for each limit. The High profile allows 1.25 times these.
@@ -69,31 +78,3 @@ def with_level_for(sps: bytes, peak_bps: float) -> bytes:
 def codec_string(sps: bytes) -> str:
     """The profile, constraints and level, as RFC 6381 writes them."""
     return f"avc1.{sps[1:4].hex()}"
-
-
-def luma_ssim(chunk: RawChunk, packets: list[bytes]) -> float:
-    """Decode `packets` and average the SSIM of their luma plane against `chunk`."""
-    decoder = av.CodecContext.create("h264", "r")
-    assert isinstance(decoder, av.VideoCodecContext)
-    decoder.thread_count = 1
-    decoded = (
-        frame for packet in [*map(av.Packet, packets), None] for frame in decoder.decode(packet)
-    )
-
-    rows, width = chunk.pictures[0].shape
-    graph = av.filter.Graph()
-    ssim, sink = graph.add("ssim"), graph.add("buffersink")
-    source = f"video_size={width}x{rows * 2 // 3}:pix_fmt=yuv420p:time_base={1 / chunk.fps}"
-    inputs = [graph.add("buffer", source) for _ in range(2)]
-    for pad, buffer in enumerate(inputs):
-        buffer.link_to(ssim, 0, pad)
-    ssim.link_to(sink)
-    graph.configure()
-
-    for frame, original in zip(decoded, chunk.frames(), strict=True):
-        frame.pts, frame.time_base = original.pts, 1 / chunk.fps
-        inputs[0].push(frame)
-        inputs[1].push(original)
-    for buffer in inputs:
-        buffer.push(None)
-    return fmean(float(graph.vpull().metadata["lavfi.ssim.Y"]) for _ in chunk.pictures)

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from femtostream.formats.csvfile import as_csv
 from femtostream.formats.videos.qualities import DASH_SCHEME, HLS_DATA_ID
+from femtostream.media.encode.clip import Size
 from femtostream.media.encode.cmaf import INIT_FILE, SEGMENT_SUFFIX, Track
 
 MPD_FILE = "manifest.mpd"
@@ -22,11 +23,12 @@ _HLS_HEADER = ("#EXTM3U", "#EXT-X-VERSION:6", "#EXT-X-INDEPENDENT-SEGMENTS")
 
 @dataclass(frozen=True)
 class Presentation:
-    width: int
-    height: int
+    sizes: Sequence[Size]
+    """By level."""
     fps: Fraction
     levels: Sequence[Track]
-    ssim: Sequence[Sequence[float]]
+    measure: str
+    qualities: Sequence[Sequence[float]]
     """By level and chunk."""
     sound: Track | None
     """One channel, whose ticks are its samples."""
@@ -44,11 +46,11 @@ class Presentation:
 
 def write_manifests(package: Path, video: Presentation) -> None:
     rows = [
-        (f"{track.folder}/{chunk}{SEGMENT_SUFFIX}", ssim)
-        for track, measured in zip(video.levels, video.ssim, strict=True)
-        for chunk, ssim in enumerate(measured)
+        (f"{track.folder}/{chunk}{SEGMENT_SUFFIX}", quality)
+        for track, measured in zip(video.levels, video.qualities, strict=True)
+        for chunk, quality in enumerate(measured)
     ]
-    (package / QUALITY_FILE).write_bytes(as_csv([("segment", "ssim"), *rows]))
+    (package / QUALITY_FILE).write_bytes(as_csv([("segment", video.measure), *rows]))
     (package / MPD_FILE).write_bytes(_mpd(video))
     (package / MASTER_FILE).write_bytes(_master_playlist(video))
     for track in video.tracks:
@@ -69,8 +71,8 @@ def _mpd(video: Presentation) -> bytes:
     period = _add(mpd, "Period", id=0, start="PT0S")
     pictures = _adaptation_set(period, "video")
     _add(pictures, "SupplementalProperty", schemeIdUri=DASH_SCHEME, value=QUALITY_FILE)
-    shape = {"width": video.width, "height": video.height, "frameRate": video.fps, "sar": "1:1"}
-    for track, peak_bps in zip(video.levels, video.peaks_bps, strict=True):
+    for track, peak_bps, size in zip(video.levels, video.peaks_bps, video.sizes, strict=True):
+        shape = {"width": size[0], "height": size[1], "frameRate": video.fps, "sar": "1:1"}
         _representation(pictures, track, bandwidth=peak_bps, **shape)
     if track_of_sound := video.sound:
         sound = _adaptation_set(period, "audio")
@@ -126,14 +128,15 @@ def _master_playlist(video: Presentation) -> bytes:
             '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="audio",DEFAULT=YES,AUTOSELECT=YES,'
             f'CHANNELS="1",URI="{sound.folder}/{PLAYLIST_FILE}"'
         )
-    for track, peak_bps in zip(video.levels, video.peaks_bps, strict=True):
+    for track, peak_bps, size in zip(video.levels, video.peaks_bps, video.sizes, strict=True):
         attributes = [
             f"BANDWIDTH={peak_bps + (sound.peak_bps if sound else 0)}",
             f"AVERAGE-BANDWIDTH={track.mean_bps + (sound.mean_bps if sound else 0)}",
             f'CODECS="{track.codec},{sound.codec}"' if sound else f'CODECS="{track.codec}"',
-            f"RESOLUTION={video.width}x{video.height}",
+            f"RESOLUTION={size[0]}x{size[1]}",
             f"FRAME-RATE={float(video.fps):.3f}",
             *(['AUDIO="audio"'] if sound else []),
+            "CLOSED-CAPTIONS=NONE",
         ]
         lines += [f"#EXT-X-STREAM-INF:{','.join(attributes)}", f"{track.folder}/{PLAYLIST_FILE}"]
     return _playlist(lines)

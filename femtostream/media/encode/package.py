@@ -20,14 +20,16 @@ from femtostream.formats.videos.package import (
 )
 from femtostream.formats.videos.qualities import DASH_SCHEME, HLS_DATA_ID
 from femtostream.media.encode import h264, manifests
+from femtostream.media.encode.clip import Size
 from femtostream.media.encode.cmaf import CMAF_FOLDER, Sample, Track, write_track
 from femtostream.media.encode.ladder import Rung, Rungs, profile_csv
+from femtostream.media.encode.quality import MEASURES
 
 _OWN_TRACK_FILE = re.compile(r"(video-\d+|audio)/(init\.mp4|\d+\.m4s|playlist\.m3u8)")
 _OWN_MARKS = {
-    manifests.MPD_FILE: DASH_SCHEME,
-    manifests.MASTER_FILE: HLS_DATA_ID,
-    manifests.QUALITY_FILE: f"segment,ssim\n{CMAF_FOLDER}/",
+    manifests.MPD_FILE: re.escape(DASH_SCHEME),
+    manifests.MASTER_FILE: re.escape(HLS_DATA_ID),
+    manifests.QUALITY_FILE: f"segment,({'|'.join(MEASURES)})\n{CMAF_FOLDER}/",
 }
 
 
@@ -37,15 +39,25 @@ def write_package(
     chunk_seconds: float,
     shape: tuple[int, int, Fraction],
     sound: Track | None = None,
+    *,
+    sizes: Sequence[Size] = (),
+    measure: str = "ssim",
+    nominal_kbps: Sequence[float] | None = None,
 ) -> None:
-    """Complete a folder that holds the segments of `chunks`. `shape` is width, height and fps."""
+    """Complete a folder that holds the segments of `chunks`.
+
+    `shape` is the original's width, height and fps. Levels have that size unless `sizes` differ.
+    """
     width, height, fps = shape
     count = max(map(len, chunks))
     levels = [[_nearest(rungs, level, count) for rungs in chunks] for level in range(count)]
     tracks = [_write_level(folder, f"video-{n}", it, fps) for n, it in enumerate(levels)]
-    ssim = [[it.quality for it in rungs] for rungs in levels]
-    manifests.write_manifests(folder, manifests.Presentation(*shape, tracks, ssim, sound))
-    (folder / PROFILE_FILE).write_bytes(profile_csv(chunks, with_digests=True))
+    qualities = [[it.quality for it in rungs] for rungs in levels]
+    sizes = sizes or [(width, height)] * count
+    video = manifests.Presentation(sizes, fps, tracks, measure, qualities, sound)
+    manifests.write_manifests(folder, video)
+    profile = profile_csv(chunks, with_digests=True, measure=measure, nominal_kbps=nominal_kbps)
+    (folder / PROFILE_FILE).write_bytes(profile)
     facts = {"format_version": FORMAT_VERSION, "chunk_seconds": chunk_seconds}
     facts |= {"width": width, "height": height, "fps": float(fps)}
     (folder / PACKAGE_FILE).write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
@@ -83,7 +95,7 @@ def check_replaceable(out: Path) -> None:
         path
         for name, mark in _OWN_MARKS.items()
         if (path := out / name).exists()
-        and not (path.is_file() and mark in path.read_text("utf-8", errors="replace"))
+        and not (path.is_file() and re.search(mark, path.read_text("utf-8", errors="replace")))
     ]
     if (out / CMAF_FOLDER).exists() and not (out / manifests.MPD_FILE).exists():
         foreign.append(out / CMAF_FOLDER)

@@ -21,12 +21,12 @@ from femtostream.errors import InputError
 from femtostream.formats.videos.package import segment_path
 from femtostream.media.encode.clip import RawChunk
 from femtostream.media.encode.cmaf import Sample, Track, write_track
-from femtostream.media.encode.ladder import measure_rung
+from femtostream.media.encode.ladder import Encoder
 from femtostream.media.encode.package import write_package
 
 MAX_SECONDS = 3600
 
-_REVISION = 1  # raise it when the video changes, so that cached ones are not used
+_REVISION = 2  # raise it when the video changes, so that cached ones are not used
 _WIDTH, _HEIGHT, _FPS = 320, 180, 10
 _CHUNK_SECONDS = 2
 _LOOP_SECONDS = 8
@@ -92,10 +92,10 @@ def _is_whole(folder: Path) -> bool:
 
 def _write(folder: Path, chunks: int) -> None:
     segment_path(folder, "").parent.mkdir(parents=True)
-    pictures, loop = _pictures(), []
+    pictures, loop, encoder = _pictures(), [], Encoder(folder, preset="veryfast")
     for _ in range(min(chunks, _LOOP_SECONDS // _CHUNK_SECONDS)):
         chunk = RawChunk(list(islice(pictures, _CHUNK_SECONDS * _FPS)), Fraction(_FPS))
-        loop.append([measure_rung(chunk, folder, crf, preset="veryfast") for crf in _CRFS])
+        loop.append([encoder.rung(chunk, crf, chunk.size) for crf in _CRFS])
     shape, sound = (_WIDTH, _HEIGHT, Fraction(_FPS)), _write_sound(folder, chunks)
     write_package(folder, list(islice(cycle(loop), chunks)), _CHUNK_SECONDS, shape, sound)
     files = sorted(it.relative_to(folder).as_posix() for it in folder.rglob("*") if it.is_file())
