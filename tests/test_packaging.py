@@ -53,3 +53,4 @@ def test_an_installed_copy_runs_experiment_two(package):
     summary = femtostream.load_results("out").summary
     assert (summary["status"], summary["node_processes"]) == ("complete", 24)
     assert Path("out/report.html").exists()
+    assert (site / "femtostream/data/wide-ladder.csv").is_file()

@@ -29,7 +29,9 @@ def _option(metavar: str, text: str, *flags: str) -> Any:
 def inspect(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Traces, videos, paths, or their folders."),
+        typer.Argument(
+            metavar="FILE...", help="Traces, videos, paths, their folders, or a built-in video."
+        ),
     ],
     kind: Annotated[Kind | None, _option("trace|video|path", "What the files are.", "--as")] = None,
     file_format: Annotated[
@@ -65,6 +67,7 @@ def inspect(
     from femtostream.formats.paths.way import PathOptions
     from femtostream.formats.traces.periods import TraceOptions
     from femtostream.formats.videos.ladder import VideoOptions
+    from femtostream.scenario.loader import file_path, is_built_in
 
     stated = Statement(
         kind.value if kind else None,
@@ -76,7 +79,8 @@ def inspect(
         PathOptions(_place(origin) if origin else None),
     )
     for file in files:
-        facts = [(printable(name), printable(text)) for name, text in describe(file, stated)]
+        path = file_path(str(file)) if is_built_in(str(file)) and not file.exists() else file
+        facts = [(printable(name), printable(text)) for name, text in describe(path, stated)]
         width = max(len(name) for name, _ in facts)
         if len(files) > 1:
             print(printable(str(file)))

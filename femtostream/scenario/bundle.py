@@ -6,10 +6,9 @@ from typing import Any
 from femtostream.formats.videos.profile import profile_text
 from femtostream.plugins import split_file_name
 from femtostream.scenario.inputs import Inputs, original_name
-from femtostream.scenario.loader import SCENARIO_FILE, named_files
+from femtostream.scenario.loader import SCENARIO_FILE, is_built_in, named_files
 from femtostream.scenario.overrides import apply_overrides
 from femtostream.scenario.schema import as_toml
-from femtostream.scenario.sections import BUILT_IN_PROFILE
 
 COPIES = (
     "inputs/video.profile.csv",
@@ -38,7 +37,7 @@ def bundle(inputs: Inputs, copy_built_in: bool = True) -> dict[str, bytes]:
     for key, name in named_files(scenario).items():
         if not (
             key.endswith((".package", ".folder", ".players"))
-            or (name == BUILT_IN_PROFILE and not copy_built_in)
+            or (is_built_in(name) and not copy_built_in)
         ):
             table, _, last = key.rpartition(".")
             # Two entries may take different ladders from one manifest.

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from femtostream.errors import InputError, suggestion
+from femtostream.formats.detection import identify
 from femtostream.formats.textfile import InputFile
 from femtostream.plugins import current_name, split_file_name
 from femtostream.scenario.errors import Key, Origin, ScenarioError, dotted
 from femtostream.scenario.limits import TOO_DEEP, excess_in_toml
 from femtostream.scenario.overrides import parse_overrides, parse_policies, with_names
 from femtostream.scenario.schema import Scenario
-from femtostream.scenario.sections import BUILT_IN_PROFILE, plain_key
+from femtostream.scenario.sections import BUILT_IN_PROFILE, BUILT_IN_PROFILES, plain_key
 
 DATA = Path(__file__).parent.parent / "data"
 BUILT_IN = ("experiment-1", "experiment-2")
@@ -118,8 +119,9 @@ def restated(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
 
 def _anchored(name: str, folders: Sequence[Path]) -> str:
     """`name` with its file's whole path: in the first of `folders` that has it, or the last."""
-    if name == BUILT_IN_PROFILE:
-        return name
+    if is_built_in(name, folders):
+        # The bare name would later be taken for a file that the working folder has.
+        return name if is_built_in(name) else str(DATA / f"{name}.csv")
     file, suffix = _split(name)
     paths = [
         os.path.join(it.absolute(), os.path.expanduser(file.replace("\\", "/"))) for it in folders
@@ -167,8 +169,25 @@ def named_files(scenario: Scenario) -> dict[str, str]:
     return files
 
 
+def is_built_in(name: str, folders: Sequence[Path] = (Path(),)) -> bool:
+    """Whether it names a built-in video. The user's own goes before any but the default one."""
+    return name == BUILT_IN_PROFILE or (
+        name in BUILT_IN_PROFILES and not any(_is_own(it / name) for it in folders)
+    )
+
+
+def _is_own(path: Path) -> bool:
+    """A folder counts only if it holds a video, since results are often named after theirs."""
+    if not os.path.isdir(path):
+        return os.path.lexists(path)
+    try:
+        return "video" in identify(InputFile(path))
+    except InputError:
+        return False
+
+
 def file_path(name: str) -> Path:
-    return DATA / f"{name}.csv" if name == BUILT_IN_PROFILE else Path(_split(name)[0])
+    return DATA / f"{name}.csv" if is_built_in(name) else Path(_split(name)[0])
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

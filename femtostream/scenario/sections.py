@@ -125,6 +125,8 @@ Length = Annotated[float, Field(ge=1, le=1e6)]
 
 
 BUILT_IN_PROFILE = "four-clips"
+"""The default video."""
+BUILT_IN_PROFILES = (BUILT_IN_PROFILE, "wide-ladder")
 MAX_HELPERS = 10_000
 MAX_USERS = 100_000
 MAX_VIDEOS = 1_000
