@@ -41,8 +41,8 @@ def secret_files(system: str, layout: Layout, folder: Folder) -> tuple[dict[str,
             files[f"{part}.yaml"] = as_yaml([kubernetes.secret(layout.name, part, values)])
         files[_SECRET_FILE] = _login_secret(layout.name, logins, folder)
     for name in {TOKEN, *mosquitto.ACCOUNTS} & files.keys():
-        if (text := folder.read(name)) and text.rstrip("\n") == files[name]:
-            files[name] = text  # as an editor left it
+        if _value(folder, name) == files[name]:
+            files[name] = folder.read(name) or ""  # as an editor left it
     return files, cautions
 
 

@@ -119,7 +119,7 @@ def test_a_changed_or_lost_password_reaches_the_broker_and_no_other_changes():
     with open("out/secrets/passwords", "a") as file:
         file.write("guest:$6$of-the-user\n")
     before = logins()
-    Path("out/secrets/user").write_text("my own\n")
+    Path("out/secrets/user").write_bytes(b"\xef\xbb\xbfmy own\r\n")
     Path("out/secrets/helper").unlink()
     write("compose")
     after = logins()
@@ -127,7 +127,7 @@ def test_a_changed_or_lost_password_reaches_the_broker_and_no_other_changes():
     lines = set(before["passwords"].split()) ^ set(after["passwords"].split())
     assert sorted(it.split(":")[0] for it in lines) == ["helper", "helper", "user", "user"]
     kept = mosquitto.password_file({"user": "my own"}, after["passwords"].split())
-    assert (kept, after["user"]) == (after["passwords"], "my own\n")
+    assert (kept, after["user"]) == (after["passwords"], "\ufeffmy own\n")
 
 
 @pytest.mark.parametrize("text", ["user: [sesame", "- sesame", "metadata: {name: sesame}"])
