@@ -1,5 +1,5 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t femtostream:0.2.0 .
-# BASE is any image whose python3 is 3.11 or later and has venv.
+# BASE is any image whose python3 is 3.11 or later and has venv. Compose's health checks use its bash.
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build

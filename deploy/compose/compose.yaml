@@ -12,8 +12,11 @@ services:
     tmpfs: ['/run/scratch:mode=1777']
     volumes: ['./config:/srv/femtostream/config:ro']
     secrets: [passwords]
-    entrypoint: [sh, -c, umask 077 && cp /run/secrets/passwords /srv/femtostream/config/acl /run/scratch
-        && exec mosquitto -c /srv/femtostream/config/mosquitto.conf]
+    entrypoint:
+    - sh
+    - -c
+    - 'umask 077 && cp /run/secrets/passwords /srv/femtostream/config/acl /run/scratch && exec mosquitto
+      -c /srv/femtostream/config/mosquitto.conf'
     restart: unless-stopped
     healthcheck:
       test:
@@ -50,8 +53,12 @@ services:
       MPLCONFIGDIR: /run/scratch
     restart: 'no'
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
     stop_grace_period: '120s'
@@ -79,8 +86,12 @@ services:
       FEMTOSTREAM_ID: u00
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-1:
@@ -107,8 +118,12 @@ services:
       FEMTOSTREAM_ID: u01
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-2:
@@ -135,8 +150,12 @@ services:
       FEMTOSTREAM_ID: u02
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-3:
@@ -163,8 +182,12 @@ services:
       FEMTOSTREAM_ID: u03
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-4:
@@ -191,8 +214,12 @@ services:
       FEMTOSTREAM_ID: u04
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-5:
@@ -219,8 +246,12 @@ services:
       FEMTOSTREAM_ID: u05
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-6:
@@ -247,8 +278,12 @@ services:
       FEMTOSTREAM_ID: u06
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-7:
@@ -275,8 +310,12 @@ services:
       FEMTOSTREAM_ID: u07
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-8:
@@ -303,8 +342,12 @@ services:
       FEMTOSTREAM_ID: u08
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-9:
@@ -331,8 +374,12 @@ services:
       FEMTOSTREAM_ID: u09
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-10:
@@ -359,8 +406,12 @@ services:
       FEMTOSTREAM_ID: u10
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-11:
@@ -387,8 +438,12 @@ services:
       FEMTOSTREAM_ID: u11
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-12:
@@ -415,8 +470,12 @@ services:
       FEMTOSTREAM_ID: u12
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-13:
@@ -443,8 +502,12 @@ services:
       FEMTOSTREAM_ID: u13
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-14:
@@ -471,8 +534,12 @@ services:
       FEMTOSTREAM_ID: u14
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-15:
@@ -499,8 +566,12 @@ services:
       FEMTOSTREAM_ID: u15
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-16:
@@ -527,8 +598,12 @@ services:
       FEMTOSTREAM_ID: u16
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-17:
@@ -555,8 +630,12 @@ services:
       FEMTOSTREAM_ID: u17
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-18:
@@ -583,8 +662,12 @@ services:
       FEMTOSTREAM_ID: u18
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   user-19:
@@ -611,8 +694,12 @@ services:
       FEMTOSTREAM_ID: u19
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   helper-0:
@@ -639,8 +726,12 @@ services:
       FEMTOSTREAM_ID: h0
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   helper-1:
@@ -667,8 +758,12 @@ services:
       FEMTOSTREAM_ID: h1
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   helper-2:
@@ -695,8 +790,12 @@ services:
       FEMTOSTREAM_ID: h2
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
   helper-3:
@@ -723,8 +822,12 @@ services:
       FEMTOSTREAM_ID: h3
     restart: on-failure
     healthcheck:
-      test: [CMD, python3, -I, -S, -c, 'import _socket; s = _socket.socket(); s.connect((''127.0.0.1'',
-          8080)); s.send(b''GET /healthz HTTP/1.0\r\n\r\n''); assert s.recv(4096)[9:12] == b''200''']
+      test:
+      - CMD
+      - bash
+      - -c
+      - 'exec 3<>/dev/tcp/127.0.0.1/8080 && printf ''GET /healthz HTTP/1.0\r\n\r\n'' >&3 && read -r _
+        status _ <&3 && ((status == 200))'
       interval: '30s'
       timeout: '10s'
 networks:

@@ -162,8 +162,11 @@ spec:
       containers:
       - name: broker
         image: eclipse-mosquitto:2.0
-        command: [sh, -c, umask 077 && cp /run/secrets/passwords /srv/femtostream/config/acl /run/scratch
-            && exec mosquitto -c /srv/femtostream/config/mosquitto.conf]
+        command:
+        - sh
+        - -c
+        - 'umask 077 && cp /run/secrets/passwords /srv/femtostream/config/acl /run/scratch && exec mosquitto
+          -c /srv/femtostream/config/mosquitto.conf'
         readinessProbe:
           exec:
             command:

@@ -9,10 +9,11 @@ from femtostream.deploy.media import MediaFolder
 from femtostream.deploy.yamlfile import literal
 from femtostream.results.files import RECEIVED_FOLDER
 
-# It runs in every container twice a minute, so it loads no module that is written in Python.
+# It runs in every container twice a minute, and even a bare Python takes five times as long.
 _PROBE = (
-    f"import _socket; s = _socket.socket(); s.connect(('127.0.0.1', {places.HTTP_PORT})); "
-    r"s.send(b'GET /healthz HTTP/1.0\r\n\r\n'); assert s.recv(4096)[9:12] == b'200'"
+    f"exec 3<>/dev/tcp/127.0.0.1/{places.HTTP_PORT} "
+    r"&& printf 'GET /healthz HTTP/1.0\r\n\r\n' >&3 "
+    "&& read -r _ status _ <&3 && ((status == 200))"
 )
 
 
@@ -45,7 +46,7 @@ def _service(layout: Layout, group: Group, name: str, ids: list[str]) -> dict[st
         "command": group.arguments,
         "environment": group.environment | ({"FEMTOSTREAM_ID": ",".join(ids)} if ids else {}),
         "restart": "on-failure" if ids else "no",
-        "healthcheck": _health("python3", "-I", "-S", "-c", _PROBE),
+        "healthcheck": _health("bash", "-c", _PROBE),
     }
     service["volumes"] += map(_bind, group.media)
     if not ids:

@@ -10,12 +10,12 @@ HEADER = "# Written by `femtostream deploy`.\n"
 
 # PyYAML quotes only what it would itself misread. Other parsers take `n` for false (YAML 1.1),
 # and `1e3` or `0o7` for a number (1.2). No number or date begins with a letter or a slash.
-_PLAIN = re.compile(r"(?!(y|n|yes|no|on|off|true|false|null)$)(\.?/|-*)[a-z]", re.IGNORECASE)
+_PLAIN = re.compile(r"(?!(y|n|yes|no|on|off|true|false|null)$)(\.?/|-*)[a-z]\S*", re.IGNORECASE)
 
 
 class _Dumper(yaml.SafeDumper):
     def represent_str(self, data: str) -> yaml.ScalarNode:
-        style = "|" if "\n" in data else None if _PLAIN.match(data) else "'"
+        style = "|" if "\n" in data else None if _PLAIN.fullmatch(data) else "'"
         return self.represent_scalar("tag:yaml.org,2002:str", data, style)
 
     def ignore_aliases(self, data: Any) -> bool:

@@ -196,8 +196,7 @@ def wait_for_the_end(processes, results):
 def is_healthy(folder, service, process):
     """By that service's health check, in that process's network."""
     services = yaml.safe_load(Path(folder, "compose.yaml").read_text())["services"]
-    _, program, *arguments = map(unescaped, services[service]["healthcheck"]["test"])
-    command = [sys.executable if program == "python3" else program, *arguments]
+    _, *command = map(unescaped, services[service]["healthcheck"]["test"])
     entered = ["nsenter", f"--net=/proc/{process.pid}/ns/net", *command]
     return subprocess.run(entered, stderr=subprocess.DEVNULL, check=False).returncode == 0
 
