@@ -1,19 +1,19 @@
-"""A user node written from docs/protocol.md alone, with paho-mqtt and msgpack.
+"""A user node written from docs/protocol.md alone, with aiomqtt and msgpack.
 
 It plays one session at a time in a lockstep run. It asks its strongest helper for one chunk at a
 time at the lowest level, and plays as soon as it has one. Start it with FEMTOSTREAM_BROKER,
 FEMTOSTREAM_RUN_ID and FEMTOSTREAM_ID set.
 """
 
+import asyncio
 import os
 import secrets
 import socket
 from typing import Any
 from urllib.parse import urlsplit
 
+import aiomqtt
 import msgpack
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
 
 ME, RUN = os.environ["FEMTOSTREAM_ID"], os.environ["FEMTOSTREAM_RUN_ID"]
 PREFIX = f"femtostream/{RUN}/"
@@ -60,23 +60,27 @@ class User:
         self.tick: Message | None = None
         self.beacons: dict[str, Message] = {}
         self.reports: dict[int, Message] = {}
-        self.client = Client(CallbackAPIVersion.VERSION2)
-        self.client.on_connect = self.on_connect
-        self.client.on_subscribe = lambda *_: self.send_status("Hello", life=self.life)
-        self.client.on_message = self.on_message
+        self.parts: dict[tuple[str, str], dict[int, bytes]] = {}
+        self.outbox: list[tuple[str, bytes]] = []
+        self.finished = False
 
-    def on_connect(self, client: Client, *_: object) -> None:
-        """It listens to all beacons, so it never has to subscribe again."""
-        if isinstance(connection := client.socket(), socket.socket):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        wanted = ["emulator/all", f"emulator/to/{ME}", "emulator/tick", "helper/+/beacon"]
-        client.subscribe([(PREFIX + topic, 0) for topic in wanted])
+    def receive(self, topic: str, payload: bytes) -> None:
+        version, run, message = msgpack.unpackb(payload)
+        if (version, run) != (1, RUN):
+            return
+        if message["type"] != "Part":
+            self.handle(message)
+            return
+        parts = self.parts.setdefault((topic, message["id"]), {})
+        parts[message["index"]] = message["data"]
+        if len(parts) == message["count"]:
+            del self.parts[topic, message["id"]]
+            self.receive(topic, b"".join(parts[index] for index in sorted(parts)))
 
-    def on_message(self, client: Client, _: object, packet: MQTTMessage) -> None:
-        version, run, message = msgpack.unpackb(packet.payload)
-        kind = message["type"] if (version, run) == (1, RUN) else None
+    def handle(self, message: Message) -> None:
+        kind = message["type"]
         if kind == "RollCall" and (self.videos is None or ME in message["missing"]):
-            self.send_status("Hello", life=self.life)
+            self.say_hello()
         elif kind == "UserSetup":
             self.videos = message["videos"]
             self.send_status("Ready", slot=None)
@@ -93,8 +97,7 @@ class User:
             self.tick = message
         elif kind == "Beacon" and message["slot"] == self.slot:
             self.beacons[message["helper"]] = message
-        elif kind == "Stop":
-            client.disconnect()
+        self.finished = self.finished or kind == "Stop"
         if self.session and self.tick:
             helpers = [it for it in self.links if it not in self.tick["silent"]]
             if all(it in self.beacons for it in helpers):
@@ -123,14 +126,33 @@ class User:
         for helper in {it[0] for it in report["requests"] + report["cancels"]} or {"-"}:
             self.send(f"user/{ME}/report/{helper}", report)
 
+    def say_hello(self) -> None:
+        self.send_status("Hello", life=self.life, joins_parts=True)
+
     def send_status(self, kind: str, **fields: object) -> None:
         self.send(f"user/{ME}/status", {"type": kind, "role": "user", "node": ME, **fields})
 
     def send(self, topic: str, message: Message) -> None:
-        self.client.publish(PREFIX + topic, msgpack.packb([1, RUN, message]))
+        self.outbox.append((PREFIX + topic, msgpack.packb([1, RUN, message])))
+
+
+async def main() -> None:
+    """It listens to all beacons, so it never has to subscribe again."""
+    broker, user = urlsplit(os.environ["FEMTOSTREAM_BROKER"]), User()
+    wanted = ["emulator/all", f"emulator/to/{ME}", "emulator/tick", "helper/+/beacon"]
+    async with aiomqtt.Client(
+        broker.hostname or "127.0.0.1",
+        broker.port or 1883,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    ) as client:
+        await client.subscribe([(PREFIX + topic, 0) for topic in wanted])
+        user.say_hello()
+        while not user.finished:
+            while user.outbox:
+                await client.publish(*user.outbox.pop(0))
+            packet = await anext(client.messages)
+            user.receive(packet.topic.value, packet.payload)
 
 
 if __name__ == "__main__":
-    broker, user = urlsplit(os.environ["FEMTOSTREAM_BROKER"]), User()
-    user.client.connect(broker.hostname or "127.0.0.1", broker.port or 1883)
-    user.client.loop_forever()
+    asyncio.run(main())

@@ -1,5 +1,6 @@
 """The emulator as a state machine: it gives out settings, links and ticks, and closes slots."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from math import inf
 from secrets import token_hex
@@ -31,6 +32,9 @@ from femtostream.emulator.world import World
 
 MAX_OPEN_SLOTS = 900
 """A real-time clock is held before nodes would forget the messages that they still owe."""
+
+MAX_CALLED = 3000
+"""The names in one roll call: under 200 kB. A node without settings answers it unnamed."""
 
 SLOTS_AT_ONCE = 20
 LATE_SECONDS = 0.1
@@ -73,8 +77,14 @@ class Emulator:
         self.prepared_slot = self.begun_slot = -1
         self._on_slot = on_slot
         self._life = token_hex(4)
+        self._last_called = ""
         self._arrivals = Arrivals(world)
         self._guard = DeadlockGuard(world, self.network)
+
+    @property
+    def slot(self) -> int:
+        """The first that is not closed."""
+        return self.open_slots.oldest_slot
 
     @property
     def paced_slots(self) -> int:
@@ -98,7 +108,13 @@ class Emulator:
         return [(topics.inbox(node), RollCall(self._life, (node,)))]
 
     def roll_call(self) -> Outbox:
-        return [(topics.EVERYONE, RollCall(self._life, tuple(sorted(self.roster.missing))))]
+        """Too many names would not fit a packet, so they take turns."""
+        missing = sorted(self.roster.missing)
+        if len(missing) > MAX_CALLED:
+            first = bisect_right(missing, self._last_called)
+            missing = (missing[first:] + missing)[:MAX_CALLED]
+            self._last_called = missing[-1]
+        return [(topics.EVERYONE, RollCall(self._life, tuple(missing)))]
 
     def receive(self, message: Message) -> Outbox:
         open_slots = self.open_slots

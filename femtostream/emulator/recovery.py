@@ -46,12 +46,12 @@ def repeat(emulator: Emulator) -> Outbox:
     return outbox
 
 
-def give_up(emulator: Emulator) -> Outbox:
+def give_up(emulator: Emulator, hint: str = "") -> Outbox:
     """Go on without the laggards if the scenario allows it, or else end the run."""
     started = emulator.prepared_slot >= 0
     if not (started and emulator.world.carry_on):
         when = f"in slot {emulator.open_slots.oldest_slot}" if started else "at the start"
-        raise ParticipantError(f"no answer {when} from {name_laggards(emulator)}")
+        raise ParticipantError(f"no answer {when} from {name_laggards(emulator)}{hint}")
     return go_on_without(emulator, laggards(emulator))
 
 

@@ -97,6 +97,7 @@ class Testbed:
                 on_slot=lambda record, row: self.history.append(record),
             )
             self._emulator = self._host.emulator
+            self._host.runner.reach_seconds = self._timeout_seconds
             self.folder = self._run.begin(self._out, overwrite=False)
             self._run.note_broker(self.broker_url)
             self._loop = asyncio.new_event_loop()

@@ -1,3 +1,4 @@
+import random
 import re
 from math import nan
 from typing import get_args
@@ -7,8 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from femtostream.broker.bus import Router
 from femtostream.broker.protocol import codec, messages, topics
-from support import ROOT
+from femtostream.emulator.emulator import Emulator
+from support import FAULTS, GOLDEN, ROOT, lively_scenario, nodes_of, world_of
 
 REPORT = {"type": "Report", "user": "u", "slot": 3, "playback": []}
 
@@ -71,6 +74,24 @@ def test_damaged_bytes_give_a_message_or_a_wire_error(place, noise):
     payload = codec.encode("run", messages.Beacon("h", 1, ("v",), 0.5, 0.5, {"u": 5}, {"u": 5}, {}))
     assert_message_or_wire_error(payload[:place] + noise + payload[place + 1 :])
     assert_message_or_wire_error(payload[:place])
+
+
+def test_a_runs_damaged_payloads_give_a_message_or_a_wire_error():
+    video = {"profile": GOLDEN / "video.csv"}
+    policy = {"phy": "unique-association"}
+    world = world_of(lively_scenario(slots=8, video=video, policy=policy, faults=FAULTS))
+    router = Router([Emulator(world, lambda record: None), *nodes_of(world)])
+    wave, samples = router.start(), {messages.Part: messages.Part("p", 0, 2, b"data")}
+    while wave:
+        samples |= {type(message): message for _, message in wave}
+        wave = [answer for item in wave for answer in router.deliver(*item)]
+    assert len(samples) >= 14
+    dice = random.Random(0)
+    huge = [bytes([it]) + b"\xff" * 4 for it in b"\xc6\xc9\xdb\xdd\xdf"]  # lengths of 4 billion
+    for payload in [codec.encode("run", it) for it in samples.values()] * 300:
+        place = dice.randrange(min(len(payload), dice.choice([200, len(payload)])))
+        noise = dice.choice([dice.randbytes(1), dice.randbytes(3), b"", dice.choice(huge)])
+        assert_message_or_wire_error(payload[:place] + noise + payload[place + 1 :])
 
 
 SCALARS = st.none() | st.integers(-1, 2**64 - 1) | st.floats() | st.text(max_size=3) | st.binary()

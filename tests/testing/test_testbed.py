@@ -1,6 +1,7 @@
 """Real processes that die, freeze or lose their broker, and the real-time clock."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -114,14 +115,16 @@ def test_before_the_first_slot_a_restart_costs_nothing_and_a_kill_is_an_outage(f
     assert [event[:4] for event in results.events] == [(0, "b", "off", "failure")]
 
 
-def test_a_restart_of_the_broker_changes_no_byte(femtostream_testbed, femtostream_broker):
+@pytest.mark.parametrize("client", ["aiomqtt", "gmqtt"])
+def test_a_restart_of_the_broker_changes_no_byte(femtostream_testbed, femtostream_broker, client):
     scenario = pair(resilience={"carry_on": False}, policy={"phy": "unique-association"})
-    testbed = femtostream_testbed(scenario, speed=50)
+    testbed = femtostream_testbed(scenario, speed=50, mqtt_client=client)
     testbed.resume()
     wait_until(lambda: testbed.slots > 10)
     femtostream_broker.start()
     results = testbed.finish()
     assert results.summary["traffic"]["reconnections"] >= 1
+    assert set(re.findall(r"with (\w+mqtt)", (results.folder / "run.log").read_text())) == {client}
     assert table_bytes(results.folder) == table_bytes(run_quickly(scenario).folder)
 
 

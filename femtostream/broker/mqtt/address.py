@@ -89,7 +89,13 @@ class Address:
             if file := login.cert_file:
                 context.load_cert_chain(file, login.key_file, password="")
         except OSError as error:
-            cause = "not PEM, or not its key" if isinstance(error, ssl.SSLError) else error.strerror
+            cause = error.strerror
+            if isinstance(error, ssl.SSLError):
+                cause = "it is not PEM"
+                if file != login.ca_file:
+                    cause += ", or its key is another's, is missing or has a passphrase"
+            elif file != login.ca_file and login.key_file:
+                cause = f"{cause} (it, or its key {login.key_file})"
             raise BrokerRefusalError(f"the certificate {file} cannot be used: {cause}") from None
         return context
 

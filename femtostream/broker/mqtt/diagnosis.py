@@ -4,10 +4,12 @@ The client libraries lose the cause: a TLS alert reaches them as a closed socket
 by itself, and sends no user name or password.
 """
 
+import re
 import socket
 import ssl
 from contextlib import suppress
 from dataclasses import replace
+from urllib.parse import urlsplit
 
 from femtostream.broker.mqtt.address import Address
 
@@ -17,7 +19,11 @@ _ALERT_SECONDS = 0.5
 _CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x05\x00\x00"  # 3.1.1, a clean session, no id
 _CONNACK = b"\x20\x02"
 _WRONG_VERSION = _CONNACK + b"\x00\x01"
-_HTTP_REQUEST = b"HEAD / HTTP/1.0\r\n\r\n"
+_UPGRADE = (
+    "GET {path} HTTP/1.1\r\nHost: {host}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+    "Sec-WebSocket-Key: ZmVtdG9zdHJlYW0gdGVzdA==\r\nSec-WebSocket-Version: 13\r\n"
+    "Sec-WebSocket-Protocol: mqtt\r\n\r\n"
+)
 
 _UNKNOWN_AUTHORITY = (
     "give the certificate of the authority that signed it as --ca-file or FEMTOSTREAM_CA_FILE"
@@ -73,7 +79,7 @@ def _diagnose_tls(address: Address) -> str | None:
         plain = replace(address, tls=False)
         if _answer(plain, _CONNECT).startswith(_CONNACK):
             return f"that port has no TLS; use {replace(plain, websocket_path=None)}"
-        if _answer(plain, _HTTP_REQUEST).startswith(b"HTTP"):
+        if _upgrade_status(plain):
             return f"that port has no TLS; use {plain.over_websocket()}"
         return None
     return _diagnose_protocol(address)
@@ -102,16 +108,26 @@ def _diagnose_protocol(address: Address) -> str | None:
     if answer.startswith(_CONNACK):
         if address.websocket_path:
             return f"that port has no WebSockets; use {replace(address, websocket_path=None)}"
-        return "it does not speak MQTT 3.1.1" if answer == _WRONG_VERSION else None
-    if not address.websocket_path and _answer(address, _HTTP_REQUEST).startswith(b"HTTP"):
+        return "it does not speak MQTT 3.1.1" if answer.startswith(_WRONG_VERSION) else None
+    status = _upgrade_status(address)
+    if status and not address.websocket_path:
         return f"that port speaks HTTP; if it is the broker's, use {address.over_websocket()}"
+    if 200 <= status < 500 and status not in (408, 429):  # a proxy's 5xx may pass
+        return f"it answers a WebSocket request with HTTP {status}; check the URL's port and path"
     return None
+
+
+def _upgrade_status(address: Address) -> int:
+    """The HTTP status with which it answers a request for a WebSocket, or 0."""
+    url = urlsplit(str(address.over_websocket()))
+    answer = _answer(address, _UPGRADE.format(path=url.path, host=url.netloc).encode())
+    return int(found[1]) if (found := re.match(rb"HTTP/\S+ (\d{3})", answer)) else 0
 
 
 def _answer(address: Address, question: bytes) -> bytes:
     with suppress(OSError), _dial(address) as link:
         link.sendall(question)
-        return link.recv(4)
+        return link.recv(64)
     return b""
 
 

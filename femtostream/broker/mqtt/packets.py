@@ -24,7 +24,7 @@ def publish_packet(topic: str, payload: bytes) -> bytes:
 
 
 class Shortcut(asyncio.Protocol):
-    """Stands in front of the library's protocol. A burst is what one read brings."""
+    """Stands in front of the library's protocol. A burst is what one read brings, if anything."""
 
     def __init__(
         self, library: asyncio.Protocol, on_burst: Callable[[list[tuple[str, bytes]]], None]
@@ -40,6 +40,7 @@ class Shortcut(asyncio.Protocol):
             self._parts.append(data)
             self._lacking_bytes -= len(data)
             if self._lacking_bytes > 0:
+                self._on_burst([])
                 return
             data, self._parts = b"".join(self._parts), []
         burst, start, size = [], 0, len(data)
@@ -52,8 +53,11 @@ class Shortcut(asyncio.Protocol):
             if end > size:
                 self._parts, self._lacking_bytes = [data[start:]], end - size
                 break
-            if data[start] & ~_RETAINED == _PUBLISH and end > body + 2:
-                payload = body + 3 + (data[body + 1] << 8 | data[body + 2])
+            if (
+                data[start] & ~_RETAINED == _PUBLISH
+                and end > body + 2
+                and (payload := body + 3 + (data[body + 1] << 8 | data[body + 2])) <= end
+            ):
                 burst.append((data[body + 3 : payload].decode(errors="replace"), data[payload:end]))
             else:
                 self._library.data_received(data[start:end])

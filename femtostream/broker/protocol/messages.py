@@ -249,10 +249,14 @@ HttpEvent = HttpRequest | HttpData | HttpAbort
 
 
 class RollCall(_Message, frozen=True):
-    """The emulator is alive. Nodes without settings, and those in `missing`, say hello."""
+    """The emulator is alive. Nodes without settings, and those in `missing`, say hello.
+
+    `joins_parts` holds if the emulator and every node that has said hello can read a `Part`.
+    """
 
     emulator: Id
     missing: tuple[Id, ...] = ()
+    joins_parts: bool = False
 
 
 class Hello(_Message, frozen=True):
@@ -262,6 +266,7 @@ class Hello(_Message, frozen=True):
     node: Id
     life: Id
     url: Url = ""
+    joins_parts: bool = False
 
 
 class Knock(_Message, frozen=True):
@@ -429,6 +434,7 @@ class Command(_Message, frozen=True):
     y: Coordinate | None = None
     slots: Annotated[int, Meta(ge=1, le=10**7)] = 1
     speed: Amount | None = None
+    joins_parts: bool = False
 
 
 class Answer(_Message, frozen=True):
@@ -443,6 +449,15 @@ class View(_Message, frozen=True):
     """A dashboard's frame, as JSON."""
 
     frame: bytes
+
+
+class Part(_Message, frozen=True):
+    """One of the `count` pieces of a large payload. The same payload always has the same `id`."""
+
+    id: Id
+    index: Count
+    count: Annotated[int, Meta(ge=1, le=100_000)]
+    data: Annotated[bytes, Meta(min_length=1)]
 
 
 Setup = UserSetup | HelperSetup | ControllerSetup
@@ -463,4 +478,5 @@ Message = (
     | Command
     | Answer
     | View
+    | Part
 )

@@ -35,6 +35,11 @@ class Roster:
         """The missing nodes that have not been written off."""
         return {it for it in self.missing if "failure" not in self.off.get(it, ())}
 
+    @property
+    def is_ignored(self) -> bool:
+        """Whether setups have gone out, and no node has confirmed one."""
+        return bool(self._lives) and len(self.missing) == len(self.roles)
+
     def title(self, node: str) -> str:
         return node if self.roles[node] == node else f"{self.roles[node]} {node}"
 

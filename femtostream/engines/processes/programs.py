@@ -28,6 +28,7 @@ def nodes_main(plan: Plan, name: str, shard: list[tuple[str, str]], address: Add
     async def serve() -> None:
         host = NodeHost(shard, plan.code, plan.real_bytes, plan.sites)
         runner = Runner(host.nodes, address, plan.run_id)
+        runner.reach_seconds = plan.timeout_seconds + _START_SECONDS / 2
         await host.run(runner, plan.timeout_seconds + _START_SECONDS, partial(_announce, plan))
 
     return _run(plan, name, serve())
@@ -57,6 +58,7 @@ async def _emulate(plan: Plan, address: Address) -> None:
         paused=plan.paused,
         on_progress=on_progress,
     )
+    host.runner.reach_seconds = plan.timeout_seconds + _START_SECONDS / 2
     for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, host.stop.set)
     outcome = await host.serve(plan.folder)
