@@ -16,6 +16,7 @@ from femtostream.cli.options import (
     Clock,
     ClockOption,
     KeyFile,
+    MqttClient,
     PasswordFile,
     RunId,
     SeedOption,
@@ -112,6 +113,7 @@ def node(
         from_environment("FAIL_ON_SIGNAL", None, "Exit with 1 on SIGTERM.", "--fail-on-signal"),
     ] = False,
     timeout: Timeout = 60,
+    mqtt_client: MqttClient = None,
     username: Username = None,
     password_file: PasswordFile = None,
     ca_file: CaFile = None,
@@ -126,6 +128,7 @@ def node(
     Example: femtostream node user --id u00,u01 --broker mqtt://127.0.0.1:1883
     """
     from femtostream.engines.credentials import broker_address
+    from femtostream.engines.mqtt_client import with_client
     from femtostream.engines.node_host import NodeHost, RealBytes
     from femtostream.engines.standalone.node_service import serve_nodes
     from femtostream.engines.standalone.service import Service, check_id
@@ -139,7 +142,7 @@ def node(
             else f"--shard: {shard} of {shards} has no node"
         )
     address = broker_address(broker, username, password_file, ca_file, cert_file, key_file)
-    service = Service(address, run_id, timeout, http_host, http_port)
+    service = Service(with_client(address, mqtt_client), run_id, timeout, http_host, http_port)
     if media_url and not re.fullmatch(r"https?://[!-~]{1,400}", media_url):
         raise InputError(f"--media-url: {media_url!r} is not of the form http://HOST:PORT")
     code = [(kind, it) for kind, it in (("policy", policy), ("scheduler", scheduler)) if it]
@@ -197,6 +200,7 @@ def emulator(
     stay: Annotated[
         bool, from_environment("STAY", None, "After the run, wait for SIGTERM.", "--stay")
     ] = False,
+    mqtt_client: MqttClient = None,
     username: Username = None,
     password_file: PasswordFile = None,
     ca_file: CaFile = None,
@@ -212,11 +216,12 @@ def emulator(
     """
     from femtostream.engines.credentials import broker_address
     from femtostream.engines.lifecycle import Run
+    from femtostream.engines.mqtt_client import with_client
     from femtostream.engines.standalone.emulator_service import serve_emulator
     from femtostream.engines.standalone.service import Service
 
     address = broker_address(broker, username, password_file, ca_file, cert_file, key_file)
-    service = Service(address, run_id, timeout, http_host, http_port)
+    service = Service(with_client(address, mqtt_client), run_id, timeout, http_host, http_port)
     run = Run(load(scenario, settings, seed, policy), "mqtt", clock.value, speed, timeout)
     _serve("emulator", log_format, serve_emulator(service, run, out, force, stay))
 
