@@ -4,8 +4,10 @@ import json
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 from femtostream.broker.protocol.messages import MAX_CHUNK_BITS, Level
@@ -29,9 +31,30 @@ MAX_QUALITY = 1e6
 
 _QUALITIES = {"quality": None, "ssim": "ssim", "vmaf": "vmaf", "psnr": "db", "ssim_db": "db"}
 _CAUTION = "# caution: "
+_MAX_KEPT_CHARACTERS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Text:
+    """Files with the same text hold the same profile. The path only names one in an error."""
+
+    text: str
+    file: InputFile = field(compare=False)
 
 
 def read_profile(file: InputFile) -> VideoSource:
+    """A study or a notebook reads one profile for every run, so the latest few are kept."""
+    if len(file.text) > _MAX_KEPT_CHARACTERS:
+        return _read(file)
+    return _read_once(_Text(file.text, file))
+
+
+@lru_cache(maxsize=8)
+def _read_once(text: _Text) -> VideoSource:
+    return _read(text.file)
+
+
+def _read(file: InputFile) -> VideoSource:
     """Rows may come in any order. The quality's column may be named for its measure instead."""
     headers = [it for _, it in header_candidates(file.text) if "bits" in it]
     quality = next((name for name in _QUALITIES if any(name in it for it in headers)), "quality")

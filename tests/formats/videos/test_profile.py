@@ -14,6 +14,7 @@ from femtostream.formats.detection import read_video
 from femtostream.formats.textfile import InputFile
 from femtostream.formats.videos.ladder import VideoSource
 from femtostream.formats.videos.profile import profile_text
+from support import saved
 
 FULL = (
     "chunk,level,bits,quality,seconds,nominal_kbps\n"
@@ -106,3 +107,9 @@ def test_a_column_that_is_not_a_length_is_left_out_with_a_caution(old, new, caut
 def test_bad_lengths_and_rates_are_refused(old, new, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(FULL.replace(old, new))
+
+
+def test_a_profile_that_is_edited_between_two_readings_is_read_anew():
+    for bits in (1000, 2000, 1000):
+        path = saved(f"chunk,level,bits,ssim\n0,0,{bits},0.9\n", "video.csv")
+        assert read_video(InputFile(path)).chunks[0][0].bits == bits

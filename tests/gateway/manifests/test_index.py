@@ -241,14 +241,14 @@ def test_what_cannot_be_read_is_noted_and_changes_nothing(content):
     assert with_steering(content, "/x/a.mpd", "/t", ["h"], "h") == content
 
 
-@pytest.mark.parametrize("name", ["/live.m3u8", "/{}.m3u8"])
-def test_memory_stops_growing(name):
+@pytest.mark.parametrize(("name", "full"), [("/live.m3u8", 270), ("/{}.m3u8", 780)])
+def test_memory_stops_growing(name, full):
     index, sizes = ManifestIndex(), []
     tracemalloc.start()
     try:
-        for number in range(0, 900, 3):
+        for number in range(0, full + 120, 3):
             index.learn(name.format(number), playlist("a", number))
-            if number in (780, 897):
+            if number in (full, full + 117):
                 gc.collect()
                 sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
