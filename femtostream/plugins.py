@@ -7,8 +7,10 @@ import hashlib
 import re
 import sys
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
 from functools import cache, partial
+from operator import call
 from pathlib import Path
 from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
@@ -63,6 +65,9 @@ _KINDS = {
 
 _LIVE: dict[str, type] = {}
 """The classes that this process was given as objects, by the names that stand for them."""
+
+import_guard = ContextVar[Callable[[Callable[[], Any]], Any]]("import_guard", default=call)
+"""Makes each call that may import a user's code, so that a command can limit its time."""
 
 
 def is_rule_object(value: object) -> bool:
@@ -147,10 +152,8 @@ def load_class(kind: str, name: str) -> type[Any]:
         found = resolve_name(f"femtostream.nodes.{group}.{module}:{class_name}")
     elif name in _LIVE:
         found = _LIVE[name]
-    elif parts := split_file_name(name):
-        found = _from_file(Path(parts[0]), parts[1], base)
     else:
-        found = _from_entry_point(f"femtostream.{group}", name, built_in)
+        found = import_guard.get()(partial(_import_rule, kind, name))
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{short_name(name)} is not a subclass of femtostream.{base.__name__}")
     if getattr(found, "choose", None) is Client.choose:
@@ -165,6 +168,13 @@ def load_class(kind: str, name: str) -> type[Any]:
                 advice = f"must be a {wanted.__name__}, and if annotated a ClassVar"
                 raise InputError(f"{short_name(name)}.{key} {advice}")
     return found
+
+
+def _import_rule(kind: str, name: str) -> Any:
+    base, _, group, built_in = _KINDS[kind]
+    if parts := split_file_name(name):
+        return _from_file(Path(parts[0]), parts[1], base)
+    return _from_entry_point(f"femtostream.{group}", name, built_in)
 
 
 def _from_entry_point(group: str, name: str, built_in: tuple[str, ...]) -> Any:
@@ -212,8 +222,10 @@ def _execute(path: Path, source: bytes, module_name: str) -> ModuleType:
         sys.path.append(str(path.parent))  # last, so that its neighbours shadow nothing
     try:
         exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
         del sys.modules[module_name]
+        if not isinstance(error, Exception | SystemExit):
+            raise
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", 1)

@@ -1,8 +1,12 @@
 """The `femtostream` command: its subcommands, and its exit statuses."""
 
+import os
 import sys
+from collections.abc import Callable
+from contextvars import copy_context
+from functools import partial, wraps
 from io import TextIOWrapper
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,8 +34,30 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+
+def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
+    """Apply --timeout and signals from the start: reading a scenario may import a policy."""
+
+    @wraps(command)
+    def guarded(**options: Any) -> None:
+        from femtostream.engines.interruption import Interrupted, load_within
+        from femtostream.plugins import import_guard
+
+        context = copy_context()
+        context.run(import_guard.set, partial(load_within, options["timeout"]))
+        try:
+            context.run(command, **options)
+        except Interrupted as interruption:
+            complain(f"Interrupted: {str(interruption) or 'nothing was written'}")
+            sys.stdout.flush()
+            os._exit(128 + interruption.signal_number)  # freeing a large run would take seconds
+
+    return guarded
+
+
 for command in (
-    run,
+    _interruptible(run),
     serve,
     init,
     inspect,
@@ -69,13 +95,18 @@ def _root(
     """
 
 
+def _shortened(message: str) -> str:
+    """A message may quote a name or a value of any length."""
+    return message if len(message) <= 2000 else f"{message[:1000]} ... {message[-1000:]}"
+
+
 def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that has only ASCII
     try:
         app(prog_name="femtostream")
     except InputError as error:
-        complain(f"error: {error}")
+        complain(f"error: {_shortened(str(error))}")
         sys.exit(2)
     except RunError as error:
         complain(f"error: {error}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from femtostream.cli.options import SetOption
-from femtostream.cli.study import Jobs, Policies, Scheduler, resumable
+from femtostream.cli.study import Jobs, Policies, Scheduler, Timeout, resumable
 from femtostream.cli.terminal import complain, print_table, printable
 
 _UNREADABLE_SHOWN = 20
@@ -38,6 +38,7 @@ def evaluate(
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = 60,
     show: Annotated[
         str | None,
         typer.Option(metavar="TRACE", help="The report's time line; by default the worst."),
@@ -68,6 +69,7 @@ def evaluate(
             out=out,
             jobs=jobs,
             scheduler=scheduler,
+            timeout_seconds=timeout,
             overwrite=force,
             report=report,
             show=show,

@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,6 +39,9 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 ]
+Timeout = Annotated[
+    float, typer.Option(metavar="SECONDS", help="Fail a policy that takes this long to answer.")
+]
 KeepChunks = Annotated[
     bool, typer.Option("--keep-chunks", help="Keep each run's large tables too.")
 ]
@@ -51,6 +55,7 @@ def compare(
     out: Out = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = 60,
     keep_chunks: KeepChunks = False,
     force: ForceOption = False,
 ) -> None:
@@ -59,7 +64,9 @@ def compare(
     Example: femtostream compare experiment-2 --policy dpp --policy airtime,v=30 --seeds 10
     """
     policies = policies or ["dpp", "max-sinr", "airtime"]
-    sweep(scenario, [], policies, seeds, settings, out, jobs, scheduler, keep_chunks, force)
+    sweep(
+        scenario, [], policies, seeds, settings, out, jobs, scheduler, timeout, keep_chunks, force
+    )
 
 
 def sweep(
@@ -74,6 +81,7 @@ def sweep(
     out: Out = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    timeout: Timeout = 60,
     keep_chunks: KeepChunks = False,
     force: ForceOption = False,
 ) -> None:
@@ -81,6 +89,7 @@ def sweep(
 
     Example: femtostream sweep experiment-2 --policy dpp,airtime --vary policy.v=1,10,100
     """
+    from femtostream.engines.interruption import load_within
     from femtostream.scenario.overrides import parse_overrides
     from femtostream.studies import sweep as sweeps
     from femtostream.studies.variants import parse_seeds, parse_varied
@@ -91,9 +100,10 @@ def sweep(
         for it in settings or []
         if re.match(r"(?i)\s*(seed|policy(?!\.name)|playback|scheduler)\b", it)
     ]
+    others = [it for it in settings or [] if it not in ruled]
     with resumable() as on_progress:
         study = sweeps.sweep(
-            load(scenario, [it for it in settings or [] if it not in ruled]),
+            load_within(timeout, partial(load, scenario, others)),
             policies or [],
             vary=parse_varied(vary or []),
             settings=parse_overrides(ruled),
@@ -101,6 +111,7 @@ def sweep(
             out=out,
             jobs=jobs,
             scheduler=scheduler,
+            timeout_seconds=timeout,
             keep_chunks=keep_chunks,
             overwrite=force,
             on_progress=on_progress,
@@ -145,19 +156,21 @@ def reproduce(
 @contextmanager
 def resumable(things: str = "runs") -> Iterator[Callable[[int, int], None]]:
     """Show progress, and take SIGTERM as Ctrl-C is taken."""
+    from femtostream.engines.interruption import Interrupted
 
     def interrupt(number: int, _: object) -> None:
-        raise KeyboardInterrupt(number)
+        raise Interrupted("", number)
 
     for number in (signal.SIGINT, signal.SIGTERM):  # a background job starts out ignoring SIGINT
         signal.signal(number, interrupt)
     try:
         with progress_display() as show:
             yield lambda done, total: show(done / total, f"{done:,} of {total:,} {things}")
-    except KeyboardInterrupt as interruption:
+    except Interrupted as interruption:
+        if str(interruption):
+            complain(f"warning: {interruption}")
         complain(f"Interrupted. Finished {things} are saved: the same command goes on from here.")
-        terminated = interruption.args == (signal.SIGTERM,)
-        raise typer.Exit(128 + (signal.SIGTERM if terminated else signal.SIGINT)) from None
+        raise typer.Exit(128 + interruption.signal_number) from None
 
 
 def _print_study(study: "Study") -> None:

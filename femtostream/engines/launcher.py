@@ -1,28 +1,37 @@
 """Run a scenario from Python."""
 
 import asyncio
-import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from time import monotonic
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
 from femtostream.engines.gateways import gateway_sites
+from femtostream.engines.interruption import Interrupted, load_within, noted_signals
 from femtostream.engines.job import Job, Progress
 from femtostream.engines.lifecycle import Run
 from femtostream.engines.memory import run_memory_engine
-from femtostream.engines.processes.children import STOP_SIGNALS
 from femtostream.engines.processes.engine import MqttEngine
+from femtostream.engines.watchdog import StoppedError, watched
 from femtostream.errors import InputError, RunError, suggestion
 from femtostream.plugins import PolicyLike
 from femtostream.results.outcome import Outcome
 from femtostream.results.reader import Results, ScratchFolder
+from femtostream.scenario.bundle import bundle
 from femtostream.scenario.loader import Location, load_scenario, with_local_values
 from femtostream.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from femtostream.dashboard.server import Dashboard
+
+_LARGE_RUN_USERS = 2000
+_ENDING_SECONDS = 0.7
+"""A larger run has this long after a signal, since its tables and its report take much longer."""
+
+_Engine = Callable[[Job, Callable[[], bool]], Outcome]
 
 
 class RunOptions(TypedDict, total=False):
@@ -43,13 +52,13 @@ class RunOptions(TypedDict, total=False):
     on_url: Callable[[str, str], None]
 
 
-class RunInterrupted(KeyboardInterrupt):
+class RunInterrupted(Interrupted):
     """SIGINT (Ctrl-C) or SIGTERM ended a run. `results` holds it up to its last whole slot."""
 
-    def __init__(self, results: Results, signal_number: int) -> None:
-        super().__init__(f"the results so far are in {results.folder}")
+    def __init__(self, results: Results, signal_number: int, suspect: str = "") -> None:
+        place = f"the results so far are in {results.folder}"
+        super().__init__(_joined(suspect, place), signal_number)
         self.results = results
-        self.signal_number = signal_number
 
 
 def run(
@@ -71,7 +80,8 @@ def run(
         workers: Pack the nodes into this many processes instead of one each.
         clock: `lockstep` (the default), or `realtime`, in which nobody is waited for.
         speed: Emulated seconds in each second: 1 by default in real time, a limit in lockstep.
-        timeout_seconds: How long nodes may stay silent before the run fails; 60 by default.
+        timeout_seconds: How long nodes may stay silent, or a policy may take over its import or
+            one call, before the run fails; 60 by default.
         dashboard: A `Dashboard` that is to show the run.
         paused: Wait before the first slot until the dashboard says otherwise.
         token: What a gateway off loopback asks for; by default `FEMTOSTREAM_TOKEN`.
@@ -85,12 +95,22 @@ def run(
         RunError: The run failed on its way.
         RunInterrupted: A signal ended the run. With a live gateway and no `slots`, that is the
             ordinary end, and the results are returned.
+        KeyboardInterrupt: A signal came before the run had a folder, or cut its ending short.
     """
-    prepared = _PreparedRun(scenario, _Options(**options))
-    with _caught_signals() as caught:
-        results = prepared.carry_out(out, should_stop=lambda: bool(caught))
-    if caught and not (prepared.ends_on_signal and results.status == "complete"):
-        raise RunInterrupted(results, caught[0])
+    chosen = _Options(**options)
+    prepared = load_within(chosen.timeout_seconds, partial(_PreparedRun, scenario, chosen))
+    with noted_signals() as signals:
+
+        def must_hurry() -> bool:
+            is_late = monotonic() - signals.first_at > _ENDING_SECONDS
+            return signals.repeated or (prepared.is_large and is_late)
+
+        try:
+            results = prepared.carry_out(out, signals.caught, must_hurry)
+        except StoppedError as stop:
+            raise Interrupted(str(stop), signals.number) from None
+    if signals.caught() and not (prepared.ends_on_signal and results.status == "complete"):
+        raise RunInterrupted(results, signals.number, prepared.suspect)
     return results
 
 
@@ -103,15 +123,18 @@ async def run_async(
 
     Cancelling it stops the run and saves it as `interrupted`.
     """
-    stop = threading.Event()
-    running = asyncio.get_running_loop().run_in_executor(
-        None, lambda: _PreparedRun(scenario, _Options(**options)).carry_out(out, stop.is_set)
-    )
+    stop, chosen = threading.Event(), _Options(**options)
+
+    def work() -> Results:
+        prepare = partial(_PreparedRun, scenario, chosen)
+        return load_within(chosen.timeout_seconds, prepare, stop.is_set).carry_out(out, stop.is_set)
+
+    running = asyncio.get_running_loop().run_in_executor(None, work)
     try:
         return await asyncio.shield(running)
     except asyncio.CancelledError:
         stop.set()
-        with suppress(InputError, RunError):
+        with suppress(InputError, RunError, StoppedError):
             await running
         raise
 
@@ -134,7 +157,7 @@ class _Options:
     on_progress: Callable[[Progress], None] = lambda progress: None
     on_url: Callable[[str, str], None] = lambda name, url: None
 
-    def choose_engine(self, run: Run) -> Callable[[Job], Outcome]:
+    def choose_engine(self, run: Run) -> _Engine:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"--workers: must be at least 1, not {self.workers}")
         if self.paused and not self.dashboard:
@@ -155,7 +178,7 @@ class _Options:
             raise InputError(
                 "--clock realtime, --speed and --dashboard apply only to --engine mqtt"
             )
-        return run_memory_engine
+        return partial(run_memory_engine, timeout_seconds=self.timeout_seconds)
 
 
 class _PreparedRun:
@@ -174,48 +197,60 @@ class _PreparedRun:
         )
         self._engine = options.choose_engine(self._run)
         self.ends_on_signal = self._run.world.ends_on_signal
+        self.is_large = len(self._run.world.users) > _LARGE_RUN_USERS
+        self.suspect = ""
+        """The policy that an interrupted run was stuck in."""
 
-    def carry_out(self, out: Location | bool | None, should_stop: Callable[[], bool]) -> Results:
+    def carry_out(
+        self,
+        out: Location | bool | None,
+        should_stop: Callable[[], bool],
+        must_hurry: Callable[[], bool] = bool,
+    ) -> Results:
+        """Raises `StoppedError` if it stops before it has a folder, or `must_hurry` at its end."""
         scratch, out = ScratchFolder.unless_named(out)
         # If the run fails, the error's traceback keeps `scratch`, and so its folder.
-        results = self._play(out, should_stop, self._options.report and not scratch)
+        watched(
+            partial(self._run.begin, out, self._options.overwrite),
+            should_stop=should_stop,
+            may_break=lambda stack: bundle.__code__ in stack,  # which has written nothing yet
+        )
+        outcome = self._play(should_stop, must_hurry)
+        self.suspect = outcome.error or ""
+        report = self._options.report and not scratch
+        puts_off = report and self.is_large and should_stop()
+        try:
+            conclude = partial(self._run.conclude, outcome, report and not puts_off)
+            results = watched(conclude, should_stop=must_hurry)
+            if puts_off:
+                raise StoppedError
+        except StoppedError:
+            self._run.abandon()
+            raise StoppedError(_joined(self.suspect, self._run.what_is_left())) from None
         results.scratch = scratch
         return results
 
-    def _play(self, out: Location | None, should_stop: Callable[[], bool], report: bool) -> Results:
+    def _play(self, should_stop: Callable[[], bool], must_hurry: Callable[[], bool]) -> Outcome:
         run, options = self._run, self._options
-        folder = run.begin(out, options.overwrite)
+        job = Job(
+            run.world,
+            run.folder,
+            options.on_progress,
+            should_stop,
+            run.speed,
+            options.paused,
+            options.dashboard.follow if options.dashboard else lambda *_: None,
+            options.on_url,
+            run.note_broker,
+        )
         try:
-            job = Job(
-                run.world,
-                folder,
-                options.on_progress,
-                should_stop,
-                run.speed,
-                options.paused,
-                options.dashboard.follow if options.dashboard else lambda *_: None,
-                options.on_url,
-                run.note_broker,
-            )
-            outcome = self._engine(job)
+            return self._engine(job, must_hurry)
         except OSError as error:
-            outcome = Outcome("failed", f"the run failed: {error}")
+            return Outcome("failed", f"the run failed: {error}")
         except BaseException:
             run.abandon()
             raise
-        return run.conclude(outcome, report)
 
 
-@contextmanager
-def _caught_signals() -> Iterator[list[int]]:
-    """Note signals instead of acting on them, so that a run stops between two slots."""
-    caught: list[int] = []
-    before = {}
-    if threading.current_thread() is threading.main_thread():
-        for number in STOP_SIGNALS:
-            before[number] = signal.signal(number, lambda received, _: caught.append(received))
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+def _joined(*sentences: str) -> str:
+    return "; ".join(filter(None, sentences))

@@ -20,7 +20,7 @@ from femtostream.results.folder import (
 )
 from femtostream.results.lock import RunLock
 from femtostream.results.outcome import KILLED, Outcome
-from femtostream.results.reader import Results
+from femtostream.results.reader import Results, open_folder
 from femtostream.results.summary import start_summary
 from femtostream.scenario.builder.world import build_world
 from femtostream.scenario.inputs import read_inputs
@@ -85,8 +85,11 @@ class Run:
     def conclude(self, outcome: Outcome, report: bool) -> Results:
         """Write the summary and the report, and then raise `RunError` if the run failed."""
         outcome = replace(outcome, wall_seconds=monotonic() - self._started_at)
+        if outcome.error and outcome.status == "interrupted":  # it names a policy that was stuck
+            self._start["cautions"].append(outcome.error)
+            outcome = replace(outcome, error=None)
         failure = f"{outcome.error}. " if outcome.error else ""
-        remedy = f"Once that is mended, run: femtostream report {shlex.quote(str(self.folder))}"
+        remedy = f"Once that is mended, run: {self._report_command()}"
         try:
             with suppress(OSError):
                 self._lock.note(outcome)
@@ -116,3 +119,12 @@ class Run:
     def abandon(self) -> None:
         """Leave the folder for whoever opens it next to complete."""
         self._lock.close()
+
+    def what_is_left(self) -> str:
+        """After `conclude` was broken off."""
+        if open_folder(self.folder).finished:
+            return f"the tables are saved; to draw the report, run: {self._report_command()}"
+        return f"every whole slot is saved; to write the tables, run: {self._report_command()}"
+
+    def _report_command(self) -> str:
+        return f"femtostream report {shlex.quote(str(self.folder))}"

@@ -2,7 +2,7 @@
 
 import hashlib
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -19,6 +19,7 @@ from femtostream.emulator.world import MAX_SLOTS, Trace
 from femtostream.engines.chunkwise.driver import Driver
 from femtostream.engines.chunkwise.links import TooSlowError
 from femtostream.engines.chunkwise.setting import HELPER, USER, Setting
+from femtostream.engines.watchdog import OverdueError, watched
 from femtostream.errors import InputError
 from femtostream.formats.detection import read_trace
 from femtostream.formats.textfile import InputFile
@@ -27,6 +28,7 @@ from femtostream.plugins import split_file_name
 from femtostream.results.evaluation.parts import Part
 from femtostream.results.evaluation.scores import chunk_lines, trace_row
 from femtostream.results.folder import plain_name
+from femtostream.studies.pools import NOT_TRIED
 
 
 class Entrant(NamedTuple):
@@ -70,6 +72,9 @@ class Batch:
     files: Sequence[tuple[str, Path, bytes | str]]
     """Each trace's name and path, with its content or why that cannot be had."""
     reading: Reading
+    timeout_seconds: float
+    stuck: frozenset[str]
+    """The labels of the entrants that have run out of time, and so are not played."""
     version: str = __version__
 
 
@@ -77,18 +82,36 @@ def digest_of(*contents: bytes) -> str:
     return hashlib.sha256(b"".join(hashlib.sha256(it).digest() for it in contents)).hexdigest()[:16]
 
 
-def play_batch(batch: Batch) -> dict[str, bytes] | str:
+def play_batch(
+    batch: Batch, watch: Callable[[Callable[[], None], float], None] = watched
+) -> dict[str, bytes] | str:
     """The encoded parts by their keys, or why there are none."""
     if batch.version != __version__:
         return f"the worker has femtostream {__version__}, not {batch.version}"
     parts = {key: Part() for key in batch.entrants}
     lines: dict[str, list[str]] = {key: [] for key in parts}
-    for name, trace in _traces(batch):
-        for key, entrant in batch.entrants.items():
+    sessions = ((name, trace, key) for name, trace in _traces(batch) for key in parts)
+    stuck, latest = set(batch.stuck), ("", "")
+
+    def play_the_rest() -> None:  # under one watchdog, whose start takes as long as a session
+        nonlocal latest
+        for name, trace, key in sessions:
+            entrant, latest = batch.entrants[key], (name, key)
             if isinstance(trace, str):
                 parts[key].unreadable[name] = trace
+            elif entrant.label in stuck:
+                parts[key].failures.append(f"{entrant.label} on {name}: {NOT_TRIED}")
             else:
                 lines[key].append(_play(entrant, name, trace, parts[key]))
+
+    while True:
+        try:
+            watch(play_the_rest, batch.timeout_seconds)
+            break
+        except OverdueError as error:
+            name, key = latest
+            stuck.add(label := batch.entrants[key].label)
+            parts[key].failures.append(f"{label} on {name}: {_cause(error, name)}")
     for key, part in parts.items():
         part.lines = "".join(lines[key]).encode()
     return {key: msgspec.msgpack.encode(it) for key, it in parts.items()}
@@ -105,13 +128,11 @@ def _traces(batch: Batch) -> Iterator[tuple[str, Trace | str]]:
 def _play(entrant: Entrant, name: str, trace: Trace, part: Part) -> str:
     """Adds to the part, and returns the lines of the chunks."""
     driver, weights, first, _ = _driver(entrant)
-    user = plain_name(name).lstrip("_")
-    user = USER if user.lower() in ("", HELPER, EMULATOR, CONTROLLER) else user
     part.cautions |= {name: trace.cautions} if trace.cautions else {}
     try:
-        played = driver.play(trace, user)
+        played = driver.play(trace, _user(name))
     except ParticipantError as error:
-        cause = str(error).removeprefix(f"user {user} ")
+        cause = _cause(error, name)
     except TooSlowError:
         cause = f"the trace is so slow that the session would pass {MAX_SLOTS:,} slots"
     else:
@@ -121,6 +142,15 @@ def _play(entrant: Entrant, name: str, trace: Trace, part: Part) -> str:
         cause = "every chunk was skipped"
     part.failures.append(f"{entrant.label} on {name}: {cause}")
     return ""
+
+
+def _user(trace_name: str) -> str:
+    user = plain_name(trace_name).lstrip("_")
+    return USER if user.lower() in ("", HELPER, EMULATOR, CONTROLLER) else user
+
+
+def _cause(error: ParticipantError, trace_name: str) -> str:
+    return str(error).removeprefix(f"user {_user(trace_name)} ")
 
 
 @lru_cache(maxsize=64)

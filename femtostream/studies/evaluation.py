@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from shutil import rmtree
 from statistics import fmean
-from tempfile import mkdtemp
 from typing import Any, Literal
 
 from femtostream.engines.chunkwise.conventions import conventions_named
 from femtostream.engines.chunkwise.setting import Ladder
+from femtostream.engines.interruption import interruptible, load_within
+from femtostream.engines.watchdog import OVERDUE
 from femtostream.errors import InputError, RunError, gather_cautions, name_some
 from femtostream.formats.csvfile import as_safe_csv
 from femtostream.formats.traces.trace_set import content_of, trace_set
@@ -24,11 +24,11 @@ from femtostream.results.evaluation.parts import Part, Parts, claim, note_plan
 from femtostream.results.evaluation.tables import TraceRow
 from femtostream.results.files import REPORT_FILE
 from femtostream.results.folder import write_files
+from femtostream.results.reader import ScratchFolder
 from femtostream.scenario.loader import Location
 from femtostream.studies.batches import Batch, Entrant, digest_of, play_batch
 from femtostream.studies.entrants import Field, field_of
-from femtostream.studies.pools import cluster_pool, local_pool
-from femtostream.studies.variants import check_cluster_address
+from femtostream.studies.pools import choose_pool
 
 DEFAULT_POLICIES = ("bba", "throughput", "bola", "robust-mpc")
 _MOST_IN_A_BATCH, _LEAST_BATCHES = 16, 32
@@ -46,6 +46,7 @@ def evaluate(
     out: Location | Literal[False] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    timeout_seconds: float = 60,
     overwrite: bool = False,
     report: bool = True,
     show: str | None = None,
@@ -63,6 +64,8 @@ def evaluate(
         out: By default a folder under `runs/`. False leaves none.
         jobs: Processes at a time; by default one for each core. With 1, this one does the work.
         scheduler: The address of a Dask scheduler to play on instead.
+        timeout_seconds: How long a policy may take over its import or one call. Once it has
+            taken longer, its remaining sessions are not tried.
         overwrite: Replace whatever evaluation `out` holds, and play everything again.
         show: The trace of the report's time line; by default the worst.
 
@@ -70,27 +73,22 @@ def evaluate(
         InputError: Nothing was played, or no trace could be read.
         RunError: A policy failed on some traces. The tables cover the other sessions.
     """
-    check_cluster_address(scheduler)
-    if scheduler and jobs:
-        raise InputError("--jobs applies only without --scheduler")
+    workers = choose_pool(jobs, scheduler)
     files = trace_set(traces)
     if show is not None and show not in files:
         raise InputError(f"--show: no trace is named {show!r}; there are {name_some([*files])}")
-    field = field_of(video, policies, conventions_named(rules), ladder, chunks, settings or {})
+    entries = (video, policies, conventions_named(rules), ladder, chunks, settings or {})
+    field = load_within(timeout_seconds, lambda: field_of(*entries))
     plan = field.plan() | {"traces": list(files)}
+    scratch, out = ScratchFolder.unless_named(out)
     with ExitStack() as stack:
         play: Callable[[Iterable[Batch]], Iterable[tuple[Batch, dict[str, bytes] | str]]] = _here
         if scheduler or (jobs != 1 and (jobs is not None or len(files) > 1)):
-            pool = stack.enter_context(cluster_pool(scheduler) if scheduler else local_pool(jobs))
-            play = partial(pool.map, play_batch)
+            play = partial(stack.enter_context(workers).map, play_batch)
         folder = Path("runs", f"evaluation-{digest_of(repr(plan).encode())[:8]}")
-        if out is not None:
-            folder = Path(mkdtemp(prefix="femtostream-") if out is False else out)
-        removal = stack.enter_context(ExitStack())
-        if out is False:
-            removal.callback(rmtree, folder, ignore_errors=True)
+        folder = folder if out is None else Path(out)
         parts = stack.enter_context(claim(folder, plan, overwrite))
-        work = _Work(field, files, parts, on_progress)
+        work = _Work(field, files, parts, timeout_seconds, on_progress)
         for batch, outcome in play(work.missing()):
             work.take(batch, outcome)
         evaluation = _conclude(field, parts.join(work.keys()), folder, work.reused)
@@ -99,18 +97,18 @@ def evaluate(
         note_plan(folder, {"status": "complete", "cautions": evaluation.cautions} | left_out | plan)
         if not (evaluation.traces or evaluation.failures):
             raise InputError(next(iter(evaluation.unreadable.values())))
-        if report and evaluation.traces and out is not False:
+        if report and evaluation.traces and not scratch:
             _write_report(evaluation, field, files, show)
         if failures := evaluation.failures:
             sessions = len(failures) + len(evaluation.traces)
             message = f"{len(failures):,} of {sessions:,} sessions failed; first {failures[0]}"
-            raise RunError(message, None if out is False else folder)
-        weakref.finalize(evaluation, removal.pop_all().close)
+            raise RunError(message, None if scratch else folder)
+    weakref.finalize(evaluation, id, scratch)  # which keeps the folder as long as the evaluation
     return evaluation
 
 
 def _here(batches: Iterable[Batch]) -> Iterator[tuple[Batch, dict[str, bytes] | str]]:
-    return ((it, play_batch(it)) for it in batches)
+    return ((it, play_batch(it, interruptible)) for it in batches)
 
 
 class _Work:
@@ -121,12 +119,15 @@ class _Work:
         field: Field,
         files: Mapping[str, Path],
         parts: Parts,
+        timeout_seconds: float,
         on_progress: Callable[[int, int], None],
     ) -> None:
         self.reused = self._done = 0
         self._field, self._files, self._parts = field, files, parts
         self._on_progress = on_progress
         self._digests: list[str] = []
+        self._timeout_seconds = timeout_seconds
+        self._stuck = frozenset[str]()
 
     def keys(self) -> Iterator[str]:
         return (_key(it, digest) for it in self._field.entrants for digest in self._digests)
@@ -146,13 +147,15 @@ class _Work:
                     self.reused += len(part.rows)
             self._advance(len(files) * (len(self._field.entrants) - len(entrants)))
             if entrants:
-                yield Batch(entrants, files, reading)
+                yield Batch(entrants, files, reading, self._timeout_seconds, self._stuck)
 
     def take(self, batch: Batch, outcome: dict[str, bytes] | str) -> None:
         if isinstance(outcome, str):
             raise RunError(f"{name_some([it[0] for it in batch.files])}: {outcome}")
         for key, content in outcome.items():
             self._parts.store(key, content)
+            if OVERDUE.encode() in content:
+                self._stuck |= {batch.entrants[key].label}
         self._advance(len(batch.files) * len(outcome))
 
     def _advance(self, sessions: int) -> None:

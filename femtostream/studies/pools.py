@@ -4,16 +4,18 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
 from typing import TypeVar
 
 import loky
 
 from femtostream.errors import InputError, RunError
-from femtostream.studies.tasks import Task, perform
+from femtostream.plugins import is_built_in, is_rule_object, split_file_name
+
+NOT_TRIED = "not tried, since the policy had run out of time before"
 
 _CLUSTER_WINDOW = 1000
 _CONNECT_SECONDS = 10
@@ -26,14 +28,10 @@ class Pool:
         self._executor = executor
         self._window = window
 
-    def results(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, dict[str, bytes] | str]]:
-        """Yield each task with what `perform` gave, as they finish."""
-        return self.map(perform, tasks)
-
     def map(
         self, function: Callable[[Work], dict[str, bytes] | str], tasks: Iterable[Work]
     ) -> Iterator[tuple[Work, dict[str, bytes] | str]]:
-        """Only as many tasks are taken as the workers have room for."""
+        """Yield each task with its outcome. Only as many are taken as there is room for."""
         waiting = iter(tasks)
         running: dict[Future[dict[str, bytes] | str], Work] = {}
         while True:
@@ -52,11 +50,35 @@ class Pool:
                 yield task, outcome
 
 
-@contextmanager
-def local_pool(jobs: int | None) -> Iterator[Pool]:
-    """loky starts fresh interpreters and never imports the caller's `__main__` again."""
+def choose_pool(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    """Check the two options. Nothing is started until the pool is entered."""
+    _check_cluster_address(scheduler)
+    if scheduler and jobs:
+        raise InputError("--jobs applies only without --scheduler")
     if jobs is not None and not 1 <= jobs <= 1024:
         raise InputError(f"--jobs: must be from 1 to 1,024, not {jobs}")
+    return _cluster_pool(scheduler) if scheduler else _local_pool(jobs)
+
+
+def _check_cluster_address(scheduler: object) -> None:
+    """A study's `scheduler` is Dask's, and is easily taken for the helpers'."""
+    if isinstance(scheduler, str):
+        if is_built_in("scheduler", scheduler.strip().lower()) or split_file_name(scheduler):
+            raise InputError(
+                "--scheduler is the address of a Dask cluster; for the helpers' scheduler, write "
+                f"--set scheduler.name={scheduler} (in Python, "
+                f'settings={{"scheduler.name": "{scheduler}"}})'
+            )
+    elif is_rule_object(scheduler):
+        raise InputError(
+            "scheduler= is the address of a Dask cluster; for the helpers' scheduler, write "
+            'settings={"scheduler.name": MyScheduler}'
+        )
+
+
+@contextmanager
+def _local_pool(jobs: int | None) -> Iterator[Pool]:
+    """loky starts fresh interpreters and never imports the caller's `__main__` again."""
     count = jobs or loky.cpu_count()
     executor = loky.ProcessPoolExecutor(
         count,
@@ -71,7 +93,7 @@ def local_pool(jobs: int | None) -> Iterator[Pool]:
 
 
 @contextmanager
-def cluster_pool(address: str) -> Iterator[Pool]:
+def _cluster_pool(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client
     except ImportError:

@@ -4,11 +4,13 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from femtostream import __version__
+from femtostream.engines.interruption import load_within
+from femtostream.engines.watchdog import OVERDUE
 from femtostream.errors import InputError, RunError
 from femtostream.plugins import PolicyLike
 from femtostream.results.files import LOG_FILE, REPORT_FILE, STUDY_FILE
@@ -19,9 +21,9 @@ from femtostream.scenario.builder.world import build_world
 from femtostream.scenario.inputs import read_inputs
 from femtostream.scenario.loader import Location, as_scenario
 from femtostream.scenario.schema import Scenario
-from femtostream.studies.pools import cluster_pool, local_pool
-from femtostream.studies.tasks import Task, tasks_of
-from femtostream.studies.variants import check_cluster_address, expand, seed_list
+from femtostream.studies.pools import NOT_TRIED, choose_pool
+from femtostream.studies.tasks import Task, perform, tasks_of
+from femtostream.studies.variants import Variant, expand, seed_list
 
 FORMAT_VERSION = 1
 
@@ -36,6 +38,7 @@ def sweep(
     out: Location | Literal[False] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    timeout_seconds: float = 60,
     keep_chunks: bool = False,
     overwrite: bool = False,
     report: bool = True,
@@ -55,6 +58,8 @@ def sweep(
             a temporary one, which lasts as long as the study or any of its results.
         jobs: Processes at a time; by default one for each core.
         scheduler: The address of a Dask scheduler to run on instead.
+        timeout_seconds: How long a policy may take over its import or one call. Once it has
+            taken longer, its remaining runs are not tried.
         keep_chunks: Keep each run's large tables too.
         overwrite: Replace the tables of another study in `out`. Its runs stay.
 
@@ -62,32 +67,37 @@ def sweep(
         InputError: Nothing was run.
         RunError: Some runs failed. The tables cover the others.
     """
-    base, seeds = as_scenario(scenario), seed_list(seeds)
-    if not seeds:
+    base, numbers = as_scenario(scenario), seed_list(seeds)
+    if not numbers:
         raise InputError("--seeds: a study needs at least one")
-    check_cluster_address(scheduler)
-    if scheduler and jobs:
-        raise InputError("--jobs applies only without --scheduler")
-    variants = expand(base, policies, vary or {}, len(seeds), settings)
-    plan = []
-    for variant in variants:
-        inputs = read_inputs(variant.scenario)
-        build_world(inputs.with_seed(seeds[0]))  # so that a mistake shows before any run
-        plan += [(variant, task) for task in tasks_of(variant.label, inputs, seeds, keep_chunks)]
+    workers = choose_pool(jobs, scheduler)
+
+    def planned() -> Iterator[tuple[Variant, Task]]:
+        for variant in expand(base, policies, vary or {}, len(numbers), settings):
+            inputs = read_inputs(variant.scenario)
+            build_world(inputs.with_seed(numbers[0]))  # so that a mistake shows before any run
+            for task in tasks_of(variant.label, inputs, numbers, keep_chunks, timeout_seconds):
+                yield variant, task
+
+    plan = load_within(timeout_seconds, lambda: list(planned()))
     tasks = [task for _, task in plan]
 
-    failures = {}
+    failures, stuck = dict[str, str](), set[str]()
     scratch, out = ScratchFolder.unless_named(out)
-    with cluster_pool(scheduler) if scheduler else local_pool(jobs) as pool:
+    with workers as pool:
         folder = _claim(out, base.name, [task.name for task in tasks], overwrite)
         missing = [task for task in tasks if not _place(folder, task).exists()]
         on_progress(done := len(tasks) - len(missing), len(tasks))
-        for task, outcome in pool.results(missing):
+        untried = {task.name: task for task in missing}
+        for task, outcome in pool.map(perform, (it for it in missing if it.label not in stuck)):
+            del untried[task.name]
             if isinstance(outcome, str):
                 failures[task.name] = f"{task.label}, seed {task.seed}: {outcome}"
+                stuck |= {task.label} if OVERDUE in outcome else set()
             else:
                 _store(_place(folder, task), outcome)
             on_progress(done := done + 1, len(tasks))
+    failures |= {name: f"{it.label}, seed {it.seed}: {NOT_TRIED}" for name, it in untried.items()}
 
     runs = [
         StudyRun(it.label, it.policy, it.varied, task.seed, load_results(_place(folder, task)))

@@ -30,17 +30,23 @@ class Task:
     code_folders: tuple[str, ...]
     """Where a policy's file came from, in case it imports its neighbours."""
     whole: bool
+    timeout_seconds: float
     version: str = __version__
 
 
-def tasks_of(label: str, inputs: Inputs, seeds: list[int], whole: bool) -> list[Task]:
+def tasks_of(
+    label: str, inputs: Inputs, seeds: list[int], whole: bool, timeout_seconds: float
+) -> list[Task]:
     files = bundle(inputs.with_seed(0))
     digest = hashlib.sha256(repr((__version__, whole, sorted(files.items()))).encode())
     stem = plain_name(label)
     code = filter(None, map(split_file_name, named_files(inputs.scenario).values()))
     folders = tuple(str(Path(file).absolute().parent) for file, _ in code)
     suffix = digest.hexdigest()[:10]
-    return [Task(f"{stem}-{suffix}-{it}", label, it, files, folders, whole) for it in seeds]
+    return [
+        Task(f"{stem}-{suffix}-{it}", label, it, files, folders, whole, timeout_seconds)
+        for it in seeds
+    ]
 
 
 def perform(task: Task) -> dict[str, bytes] | str:
@@ -53,7 +59,7 @@ def perform(task: Task) -> dict[str, bytes] | str:
         try:
             write_files(given, task.files)
             scenario = load_scenario(given / SCENARIO_FILE, {"seed": task.seed})
-            run(scenario, out, engine="memory", report=False)
+            run(scenario, out, engine="memory", report=False, timeout_seconds=task.timeout_seconds)
         except (InputError, RunError) as error:
             return str(error).replace(f"{given}/", "")
         return {

@@ -13,12 +13,10 @@ from femtostream.errors import InputError
 from femtostream.plugins import (
     PolicyLike,
     given_parameters,
-    is_built_in,
     is_rule_object,
     load_class,
     name_of,
     short_name,
-    split_file_name,
 )
 from femtostream.scenario.loader import full_key, with_local_values
 from femtostream.scenario.overrides import parse_overrides, parse_policies, split_at_commas
@@ -52,22 +50,6 @@ def seed_list(seeds: int | str | Iterable[int]) -> list[int]:
         else seeds
     )
     return list(dict.fromkeys(int(it) if isinstance(it, Integral) else it for it in listed))
-
-
-def check_cluster_address(scheduler: object) -> None:
-    """A study's `scheduler` is Dask's, and is easily taken for the helpers'."""
-    if isinstance(scheduler, str):
-        if is_built_in("scheduler", scheduler.strip().lower()) or split_file_name(scheduler):
-            raise InputError(
-                "--scheduler is the address of a Dask cluster; for the helpers' scheduler, write "
-                f"--set scheduler.name={scheduler} (in Python, "
-                f'settings={{"scheduler.name": "{scheduler}"}})'
-            )
-    elif is_rule_object(scheduler):
-        raise InputError(
-            "scheduler= is the address of a Dask cluster; for the helpers' scheduler, write "
-            'settings={"scheduler.name": MyScheduler}'
-        )
 
 
 def parse_seeds(text: str) -> list[int]:

@@ -1,11 +1,17 @@
 import asyncio
 import gc
+import os
+import signal
+import time
+from functools import partial
 from pathlib import Path
 
 import psutil
 import pytest
 
 import femtostream
+from femtostream.engines import launcher
+from femtostream.engines.processes import engine as mqtt_engine
 from support import GOLDEN, lively_scenario, run_quickly
 
 DPP = GOLDEN / "dpp.toml"
@@ -55,3 +61,59 @@ def test_without_a_folder_the_results_last_as_long_as_they_are_held():
     del results
     gc.collect()
     assert not folder.exists()
+
+
+def signal_and_wait(*_, times=1, **__):
+    for number in range(times):
+        time.sleep(0.6 if number else 0)
+        os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(100)
+
+
+@pytest.mark.parametrize(
+    ("phase", "left", "status", "slots"),
+    [
+        ("engines.lifecycle.build_world", "^$", None, 0),
+        ("scenario.bundle.as_toml", "^$", None, 0),
+        ("engines.memory.make_node", "femtostream report out", "interrupted", 0),
+        ("results.recorder.Spool.copy_into", "to write the tables", "complete", 9),
+        ("results.summary.result_cautions", "to write the tables", "complete", 9),
+        ("results.report.run_page._figures", "to draw the report", "complete", 9),
+    ],
+)
+def test_a_large_run_obeys_a_signal_in_any_phase(phase, left, status, slots, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(launcher, "_LARGE_RUN_USERS", 1)
+        patch.setattr(launcher, "_ENDING_SECONDS", 0)
+        patch.setattr(f"femtostream.{phase}", signal_and_wait)
+        with pytest.raises(KeyboardInterrupt, match=left):
+            femtostream.run(lively_scenario(slots=9), "out", engine="memory")
+    assert Path("out").exists() == bool(status)
+    if status:
+        results = femtostream.load_results("out")
+        assert (results.status, results.finished, len(results.slots)) == (status, True, slots)
+        assert not Path("out/report.html").exists()
+
+
+def test_a_second_signal_cuts_any_run_s_ending_short(monkeypatch):
+    twice = partial(signal_and_wait, times=2)
+    monkeypatch.setattr("femtostream.results.report.run_page._figures", twice)
+    with pytest.raises(KeyboardInterrupt, match="the tables are saved"):
+        femtostream.run(lively_scenario(slots=9), "out", engine="memory")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(40)
+def test_a_large_run_does_not_wait_for_its_emulator(monkeypatch):
+    stall = (
+        "import os, signal, time, femtostream.results.recorder as it\n"
+        f"it.Recorder._write = lambda *_: (os.kill({os.getpid()}, 15), time.sleep(50))\n"
+    )
+    monkeypatch.setattr(mqtt_engine, "_BOOTSTRAP", stall + mqtt_engine._BOOTSTRAP)
+    monkeypatch.setattr(launcher, "_LARGE_RUN_USERS", 1)
+    before = psutil.Process().children(recursive=True)
+    with pytest.raises(KeyboardInterrupt):
+        femtostream.run(DPP, "out", workers=1, report=False)
+    results = femtostream.load_results("out")
+    assert (results.status, results.slots, results.chunks) == ("interrupted", [], [])
+    assert psutil.Process().children(recursive=True) == before

@@ -20,6 +20,8 @@ class Children:
     def __init__(self) -> None:
         self.names: dict[int, str] = {}
         """The name of each child that has not been reaped, by process id."""
+        self.hurried = False
+        """Once it is, no child is given time to end."""
 
     def fork(self, name: str, main: Callable[[], int]) -> int:
         """Run `main` in a child, whose exit status is what it returns."""
@@ -50,7 +52,7 @@ class Children:
             os.kill(pid, signal.SIGCONT)
         deadline = time.monotonic() + grace_seconds
         while living := pids & self.names.keys():
-            if time.monotonic() >= deadline:
+            if self.hurried or time.monotonic() >= deadline:
                 for pid in living:
                     os.kill(pid, signal.SIGKILL)
             time.sleep(POLL_SECONDS)

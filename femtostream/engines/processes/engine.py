@@ -9,10 +9,12 @@ import select
 import signal
 import subprocess
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgspec
 
@@ -27,10 +29,12 @@ from femtostream.engines.mqtt_client import choose_client, with_client
 from femtostream.engines.node_host import RealBytes
 from femtostream.engines.processes.children import describe_exit
 from femtostream.engines.processes.plan import Plan, Update
+from femtostream.engines.watchdog import UNRETURNED, StoppedError, watched
 from femtostream.errors import InputError, suggestion
 from femtostream.gateway.site import Site
-from femtostream.results.files import LOG_FILE, RECEIVED_FOLDER
+from femtostream.results.files import FILES, JOURNAL_FILE, LOG_FILE, RECEIVED_FOLDER
 from femtostream.results.outcome import Outcome, Status
+from femtostream.results.recorder import start_tables
 
 # With -P the working folder is not searched; this copy of the package is, installed or not.
 _BOOTSTRAP = (
@@ -61,7 +65,11 @@ class MqttEngine:
         check_machine(len(self._shards), is_private)
         self._timeout_seconds = timeout_seconds
 
-    def __call__(self, job: Job) -> Outcome:
+    def __call__(self, job: Job, must_hurry: Callable[[], bool]) -> Outcome:
+        try:
+            pickled_world = watched(partial(_pickled, job.world), should_stop=job.should_stop)
+        except StoppedError:
+            return Outcome("interrupted")
         events_in, events_out = os.pipe()
         plan = Plan(
             launcher_pid=os.getpid(),
@@ -72,7 +80,7 @@ class MqttEngine:
             client=self._client,
             shards=self._shards,
             code=job.world.code,
-            pickled_world=pickle.dumps(job.world),
+            pickled_world=pickled_world,
             timeout_seconds=self._timeout_seconds,
             speed=job.speed,
             paused=job.paused,
@@ -85,9 +93,13 @@ class MqttEngine:
             sites=self._sites,
         )
         first: dict[str, str] = {}
+        stuck: list[str] = []
         with open(events_in, "rb", buffering=0), _start_supervisor(plan) as supervisor:
             try:
-                for event in _events(events_in, supervisor, job):
+                for event in _events(events_in, supervisor, job, must_hurry):
+                    if event.kind == "failed" and UNRETURNED in event.text:
+                        stuck.append(event.text)
+                        continue
                     first.setdefault(event.kind, event.text)
                     if event.kind == "progress":
                         job.on_progress(Progress(event.slots, event.share))
@@ -100,18 +112,35 @@ class MqttEngine:
                         job.on_url(name, url)
             finally:
                 supervisor.terminate()
+        _restore_headers(job.folder)
         if supervisor.returncode:
             first.setdefault("failed", f"the supervisor {describe_exit(supervisor.returncode)}")
 
         error = None if job.should_stop() else first.get("failed") or first.get("lost")
         status: Status = "complete" if "complete" in first else "failed" if error else "interrupted"
+        causes = filter(None, (error, min(stuck, default=None)))
         return Outcome(
             status,
-            error if status == "failed" else None,
+            None if status == "complete" else "; ".join(causes) or None,
             first.get("broker", str(self._broker)),
             len(self._shards),
             json.loads(first.get("traffic", "{}")),
         )
+
+
+def _restore_headers(folder: Path) -> None:
+    """The emulator empties the tables as it starts, and may have been ended just then."""
+    tables = (folder / name for name in FILES.values())
+    is_emptied = any(it.exists() and not it.stat().st_size for it in tables)
+    if is_emptied and not (folder / JOURNAL_FILE).exists():
+        start_tables(folder)
+
+
+def _pickled(world: World) -> bytes:
+    """Through a Python function, since a watchdog can only break in while one is running."""
+    parts: list[bytes] = []
+    pickle.dump(world, SimpleNamespace(write=lambda part: parts.append(bytes(part))))
+    return b"".join(parts)
 
 
 def _start_supervisor(plan: Plan) -> "subprocess.Popen[bytes]":
@@ -131,13 +160,17 @@ def _start_supervisor(plan: Plan) -> "subprocess.Popen[bytes]":
     return supervisor
 
 
-def _events(pipe: int, supervisor: "subprocess.Popen[bytes]", job: Job) -> Iterator[Update]:
+def _events(
+    pipe: int, supervisor: "subprocess.Popen[bytes]", job: Job, must_hurry: Callable[[], bool]
+) -> Iterator[Update]:
     """Yield events until every process that holds the pipe has ended."""
     poll, unread = select.poll(), b""
     poll.register(pipe, select.POLLIN)
     while True:
         if job.should_stop():
             supervisor.terminate()
+        if must_hurry():
+            supervisor.send_signal(signal.SIGUSR1)
         if supervisor.returncode is None and supervisor.poll():
             with suppress(ProcessLookupError):  # only Linux ends the children of a killed parent
                 os.killpg(supervisor.pid, signal.SIGKILL)

@@ -3,6 +3,7 @@
 It is a fresh interpreter that has imported only what nodes need, so its forks share that memory
 and carry nothing of the launcher: no notebook, no threads and no `__main__` to run again. It ends
 them all when the emulator is done, when one fails, on SIGTERM, or when the launcher is gone.
+After SIGUSR1 it does not wait for the emulator to write its tables.
 """
 
 import gc
@@ -29,7 +30,9 @@ from femtostream.engines.processes.children import (
     Children,
     describe_exit,
 )
+from femtostream.engines.processes.last_words import with_last_words
 from femtostream.engines.processes.plan import Plan, Update
+from femtostream.engines.watchdog import OverdueError, StoppedError, watched
 from femtostream.errors import InputError
 from femtostream.formats.csvfile import as_csv
 from femtostream.plugins import load_catalogues
@@ -54,18 +57,23 @@ class Supervisor:
     def run(self) -> None:
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: setattr(self, "_signalled", True))
+        signal.signal(signal.SIGUSR1, lambda *_: setattr(self._children, "hurried", True))
         logging.basicConfig(format="%(asctime)s process %(process)d: %(message)s")
         os.set_inheritable(self._plan.events_fd, False)
         _raise_file_limit(len(self._plan.shards) + 256)
         try:
-            load_catalogues(self._plan.code)  # here, so that the children share the imports
+            load = partial(load_catalogues, self._plan.code)
+            # Here, so that the children share the imports.
+            watched(load, self._plan.timeout_seconds, lambda: not self._wanted)
             load_client(self._plan.client)
             if self._plan.sites:
                 import_module("femtostream.gateway.server")
             gc.freeze()  # or each child's first collection would copy every shared page
             with rare_collections():
                 self._start_and_watch()
-        except (BrokerError, InputError) as error:
+        except StoppedError:
+            pass
+        except (BrokerError, InputError, OverdueError) as error:
             Update("failed", str(error)).send(self._plan)
         except OSError as error:
             Update("failed", f"cannot start a process: {error}; try --workers").send(self._plan)
@@ -94,7 +102,8 @@ class Supervisor:
             if not self._wanted:
                 return
             name = " ".join(dict.fromkeys(shard[0])) if len(shard) == 1 else f"worker {number}"
-            children.fork(name, partial(programs.nodes_main, plan, name, shard, address))
+            main = partial(programs.nodes_main, plan, name, shard, address)
+            children.fork(name, partial(with_last_words, plan, main))
         children.fork("emulator", partial(programs.emulator_main, plan, address))
         rows = [(name, pid) for pid, name in children.names.items()]
         with suppress(OSError):  # on a full disk, the emulator says so
