@@ -44,6 +44,7 @@ _KINDS = {
             "dpp",
             "max-sinr",
             "airtime",
+            "planner",
             "fixed",
             "throughput",
             "bba",

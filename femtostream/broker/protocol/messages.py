@@ -293,6 +293,7 @@ class UserSetup(_Message, frozen=True):
     give_up_slots: Amount = inf
     gateway: GatewaySettings | None = None
     latency_slots: dict[Id, Count] = {}
+    has_measured_quality: bool = True
 
 
 class HelperSetup(_Message, frozen=True):

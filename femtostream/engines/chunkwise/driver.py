@@ -12,6 +12,7 @@ from femtostream.nodes.catalogue import Supervised
 from femtostream.nodes.policies.base import Choice, Situation, UserPolicy
 from femtostream.nodes.policies.client import Client
 from femtostream.nodes.policies.hindsight import Hindsight
+from femtostream.nodes.policies.planner.policy import Planner, most_in_flight
 from femtostream.nodes.user.requests import checked_choice, start_policy
 from femtostream.plugins import load_catalogues
 from femtostream.results.evaluation.tables import Played
@@ -27,9 +28,13 @@ class Driver:
         self._catalogues = load_catalogues(setting.world.code)
         playback, scheduler = setting.setup.playback, setting.world.helpers[0].setup.scheduler
         policy = self._catalogues["policy"](setting.setup.policy.name) or UserPolicy
-        # `Client` only moves a download to another helper, and there is none.
-        self._watches = policy.reconsider not in (UserPolicy.reconsider, Client.reconsider)
-        self.is_single = (playback.max_in_flight, playback.xi, playback.rho) == (1, 0, inf)
+        # `Client` and `Planner` only move a download to another helper, and there is none.
+        movers = (UserPolicy.reconsider, Client.reconsider, Planner.reconsider)
+        self._watches = policy.reconsider not in movers
+        in_flight = playback.max_in_flight
+        if policy.choose is Planner.choose:
+            in_flight = min(in_flight, most_in_flight(setting.shown_video))
+        self.is_single = (in_flight, playback.xi, playback.rho) == (1, 0, inf)
         """Whether its player asks for one chunk at a time, and neither skips nor times delays."""
         # With one user, all built-in schedulers do the same.
         module = self._catalogues["scheduler"](scheduler.name).__module__

@@ -46,6 +46,7 @@ class Session:
             alpha=setup.alpha,
             seed=setting.seed_of(name),
             timeline=setting.timeline,
+            has_measured_quality=setup.has_measured_quality,
         )
         self.rows: list[Download] = []
         self.is_over = self.playing = False

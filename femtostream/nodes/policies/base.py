@@ -26,6 +26,8 @@ class SessionInfo(Struct, frozen=True):
     """For a policy that draws random numbers: its own in each session, and the same in a replay."""
     timeline: Timeline | None = None
     """Without one, every chunk lasts `video.chunk_slots`, and nominal rates are mean rates."""
+    has_measured_quality: bool = True
+    """False for a video without one, whose qualities are only a function of its rates."""
 
     def levels(self, chunk: int) -> Sequence[Level]:
         """The size and quality at each level of one of the session's chunks."""
@@ -33,13 +35,14 @@ class SessionInfo(Struct, frozen=True):
 
     def chunk_slots(self, chunk: int) -> float:
         """How long one of the session's chunks plays. It need not be a whole number."""
-        return self._timeline().length_slots(self.first_chunk + chunk)
+        return self.chunk_times().length_slots(self.first_chunk + chunk)
 
     def nominal_mbps(self, chunk: int) -> Sequence[float]:
         """The rate of each of that chunk's levels as a manifest states it, or else its mean."""
-        return self._timeline().nominal_mbps(self.first_chunk + chunk)
+        return self.chunk_times().nominal_mbps(self.first_chunk + chunk)
 
-    def _timeline(self) -> Timeline:
+    def chunk_times(self) -> Timeline:
+        """`timeline`, or the one that stands in for it."""
         return self.timeline or timeline_of(self.video, None, self.slot_seconds)
 
 
@@ -55,6 +58,8 @@ class Neighbour(Struct, frozen=True, gc=False):
     """The airtime that all of the helper's queues need."""
     latency_slots: float = 0
     """How long a request to it takes before the response can begin."""
+    others: int = 0
+    """How many other users have bits waiting there."""
 
 
 class Pending(Struct, frozen=True, gc=False):

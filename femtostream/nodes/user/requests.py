@@ -56,6 +56,7 @@ class Stream:
             alpha=setup.alpha,
             seed=setup.seed + session.number,
             timeline=timeline,
+            has_measured_quality=setup.has_measured_quality,
         )
         self._policy = start_policy(self._info, setup.policy, policies, slot)
         instance = self._policy.instance

@@ -212,8 +212,12 @@ class User(Node):
                 stream.check_against(user, beacon, self._beacons.retry_slots)
             if video in beacon.videos:
                 backlog_bits, latency = beacon.backlog_bits.get(user, 0), latencies.get(helper, 0)
+                wait_slots, others = (
+                    beacon.wait_slots,
+                    len(beacon.backlog_bits) - (backlog_bits > 0),
+                )
                 neighbours.append(
-                    Neighbour(helper, capacity_bits, backlog_bits, beacon.wait_slots, latency)
+                    Neighbour(helper, capacity_bits, backlog_bits, wait_slots, latency, others)
                 )
         return neighbours
 

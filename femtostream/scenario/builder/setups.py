@@ -114,6 +114,7 @@ class NodeBuilder:
             give_up_slots=round(self.rules.playback.give_up_seconds / scenario.slot_seconds, 6),
             gateway=gateway,
             latency_slots=self._latencies.get(user.id, {}),
+            has_measured_quality=self.library.quality != "log-bitrate",
         )
         movement = self._movements.of(user)
         position = user.position or (
