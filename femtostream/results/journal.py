@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
+from msgspec.structs import replace
 
 from femtostream.broker.protocol.timeline import Timeline
 from femtostream.emulator.clock.open_slots import SlotRecord
@@ -36,6 +37,9 @@ class Journal:
         if self._room_bytes < 0:
             self._file.close()
             self._start()
+        if any(it.url for it in record.beacons.values()):  # which may hold a helper's key
+            beacons = {helper: replace(it, url="") for helper, it in record.beacons.items()}
+            record = replace(record, beacons=beacons)
         self._room_bytes -= self._file.write(_entry(record))
         self._file.flush()
 

@@ -119,11 +119,12 @@ def test_joined_chunks_carry_their_segments_in_a_row(package):
 def test_a_helper_killed_within_a_segment_costs_no_corrupt_one(package, femtostream_testbed):
     policy = {"name": "fixed", "level": 2}
     testbed = femtostream_testbed(
-        carrying(package, "0,a,u,0.4 0,b,u,0.3 0,b,v,9", 4, policy=policy)
+        carrying(package, "0,a,u,0.4 0,b,u,0.3 0,b,v,9", 4, policy=policy), out="out"
     )
     testbed.step(2)
     beacon = testbed.history[-1].beacons["a"]
     assert (beacon.sent_bits["u"], beacon.deliveries["u"]) == (200_000, ())
+    assert beacon.url.encode() not in Path("out/journal.bin").read_bytes()  # it may hold a key
     testbed.kill("a")
     results = testbed.finish()
     assert {(it.helper, it.outcome) for it in results.chunks_of("u")} == {("b", "played")}
