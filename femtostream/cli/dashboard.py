@@ -13,6 +13,7 @@ from femtostream.cli.options import (
     CaFile,
     CertFile,
     KeyFile,
+    MqttClient,
     PasswordFile,
     RunId,
     Token,
@@ -39,6 +40,7 @@ def dashboard(
     ca_file: CaFile = None,
     cert_file: CertFile = None,
     key_file: KeyFile = None,
+    mqtt_client: MqttClient = None,
 ) -> None:
     """Replay a finished run in the browser, or watch and steer a deployed one.
 
@@ -47,6 +49,7 @@ def dashboard(
     from femtostream.broker.mqtt.address import BrokerError
     from femtostream.dashboard.server import Dashboard
     from femtostream.engines.credentials import broker_address
+    from femtostream.engines.mqtt_client import with_client
     from femtostream.engines.standalone.service import check_id
 
     if not (folder or broker):
@@ -57,6 +60,7 @@ def dashboard(
             board.replay(folder)
         elif broker:
             address = broker_address(broker, username, password_file, ca_file, cert_file, key_file)
+            address = with_client(address, mqtt_client)
             following = board.follow(address, check_id("--run-id", run_id))
         try:
             serve_until_stopped(f"Dashboard: {board.url}", following)

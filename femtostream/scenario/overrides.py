@@ -1,5 +1,6 @@
 """Change a scenario's values by dotted keys, and drop the keys that a change makes stale."""
 
+from femtostream.scenario.sections import BUILT_IN_PROFILES
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -184,7 +185,8 @@ def _of_profile(table: str, video: VideoSection, new_name: str) -> Iterator[str]
         f"{table}.{it}" for it in ("quality", "package", "format", "ladder", "nominal_kbps")
     )
     old_is_csv, new_is_csv = (it.lower().endswith(".csv") for it in (video.profile, new_name))
-    if video.chunk_seconds == 0.5 or (old_is_csv and not new_is_csv):
+    is_built_in = video.profile in BUILT_IN_PROFILES
+    if video.chunk_seconds == 0.5 or is_built_in or (old_is_csv and not new_is_csv):
         yield f"{table}.chunk_seconds"
 
 

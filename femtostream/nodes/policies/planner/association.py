@@ -54,7 +54,7 @@ class Association:
         self._helper = None
 
     def pick(self, helpers: Sequence[Neighbour]) -> Neighbour:
-        """The one whose equal share is largest. Moves are left to chance, or all would move at once."""
+        """The one whose equal share is largest. Chance decides a move, or all would make it."""
         best = max(helpers, key=self._share_bits)
         for present in helpers:
             if present.id == self._helper:

@@ -12,9 +12,9 @@ ERRORS = _LOGISTIC / (CHANCES @ abs(_LOGISTIC))
 """z: each outcome's error in the log rate. Their mean size is 1."""
 
 _FIRST_ERROR, _FIRST_ERROR_COUNTS = 0.14, 2.0
-_ERROR_MEMORY = 0.87
-_LEAST_SPREAD, _SPREAD_PER_ERROR = 0.04, 1.15
-_USUAL_SHARE, _USUAL_DOWNLOADS = 0.15, 50
+_ERROR_MEMORY = 0.83
+_LEAST_SPREAD, _SPREAD_PER_ERROR = 0.05, 1.2
+_USUAL_SHARE, _USUAL_DOWNLOADS = 0.08, 50
 
 
 class Forecast:
@@ -22,7 +22,9 @@ class Forecast:
 
     def __init__(self) -> None:
         self.samples = 0
-        self._recent = self._usual = 0.0
+        self.usual = 0.0
+        """The mean log rate of the session, or of about its last 50 downloads."""
+        self._recent = 0.0
         self._error, self._errors_counted = _FIRST_ERROR, _FIRST_ERROR_COUNTS
 
     def add(self, bits_per_slot: float, weight: float) -> None:
@@ -33,12 +35,12 @@ class Forecast:
             self._error += (abs(measured - self._recent) - self._error) / self._errors_counted
         self.samples += 1
         self._recent += (measured - self._recent) * max(weight, 1 / self.samples)
-        self._usual += (measured - self._usual) / min(self.samples, _USUAL_DOWNLOADS)
+        self.usual += (measured - self.usual) / min(self.samples, _USUAL_DOWNLOADS)
 
     @property
     def log_rate(self) -> float:
         """m: the recent average, drawn a little towards the session's usual rate."""
-        return self._recent + _USUAL_SHARE * (self._usual - self._recent)
+        return self._recent + _USUAL_SHARE * (self.usual - self._recent)
 
     @property
     def spread(self) -> float:

@@ -40,7 +40,7 @@ class Objective:
         return self.stall_penalty * (self._chunk_seconds if self.is_linear else _STALL_SECONDS)
 
     def worths(self, place: int) -> Floats:
-        """u for each level: 1 at the chunk's best, and in a usual chunk 0 for the least there is."""
+        """u for each level: 1 at the chunk's best, and 0 a whole span below that."""
         scores = self._scores(place)
         return np.asarray(1 - (scores.max() - scores) / self._span)
 

@@ -11,13 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from cachetools import LRUCache, cached
 
-from femtostream.nodes.policies.planner.forecast import CHANCES, ERRORS
+from femtostream.nodes.policies.planner.forecast import CHANCES, ERRORS, Forecast
 from femtostream.nodes.policies.planner.objective import Floats, Objective
 
 CACHE_BYTES = 48_000_000
-SPREADS = (0.04, 0.08, 0.16, 0.32)
-"""Tables are solved for these, and for prices that are powers of 2."""
-_LEAST_PRICE = 2**-5
+SPREADS = (0.075, 0.15, 0.3)
+_PRICE_STEP, _LEAST_PRICE = 3.0, 0.02
+_ANCHOR_STEP = 0.5
+"""Tables are solved for those spreads, the powers of that price, and anchors this far apart."""
+_USUAL_SHARE = 0.8
+"""Of the anchor. The rest is the middle of the ladder."""
 _POINTS = 17
 """Of the grid of buffers, and of that of rates."""
 _LEAST_HORIZON, _MOST_HORIZON = 16, 64
@@ -35,18 +38,25 @@ class Dynamics(NamedTuple):
     weight: float
     """w: the share of the forecast that a download's rate replaces."""
     pull: float
-    """How far the log rate goes towards the middle of the ladder with each chunk."""
+    """p: how far the log rate goes towards the anchor with each chunk."""
+
+
+class Link(NamedTuple):
+    """What a plan takes to last."""
+
+    spread: float
+    anchor: float
+    """a: the log rate that the link tends to."""
+    price: float
+    """λ, for each second that a download takes."""
 
 
 class State(NamedTuple):
-    """What a session knows when it asks for a chunk."""
+    """What changes with each chunk."""
 
     buffer_slots: float
     last_level: int
     log_rate: float
-    spread: float
-    price: float
-    """λ, for each second that the download takes."""
 
 
 class Plan:
@@ -56,11 +66,13 @@ class Plan:
         self.objective, self._dynamics = objective, dynamics
         video, timeline = objective.video, objective.timeline
         self._chunks, self._timeline = video.chunks, timeline
-        self._stall_cost = objective.stall_cost
+        self._stall_cost, self._gains = objective.stall_cost, lru_cache(1024)(objective.gains)
         enough_slots = max(
             _MOST_BUFFER_SECONDS / timeline.slot_seconds,
             _MOST_BUFFER_CHUNKS * timeline.longest_slots,
         )
+        if video.chunk_slots == 1:  # then the buffer cannot grow while it plays
+            enough_slots = _MOST_BUFFER_CHUNKS * timeline.longest_slots
         self._cap = min(dynamics.max_buffer_slots, enough_slots)
         two_buffers = ceil(2 * self._cap / video.chunk_slots)
         self._horizon = min(max(two_buffers, _LEAST_HORIZON), _MOST_HORIZON)
@@ -73,54 +85,57 @@ class Plan:
         ).tolist()
         # The buffers lie closer together near 0, where V bends most.
         self._buffers = self._cap * np.linspace(0, 1, _POINTS, dtype=np.float32)[:, None] ** 2
-        self._rates = np.linspace(lowest - log(3), highest + log(4), _POINTS, dtype=np.float32)
+        self._rate_range = lowest - log(3), highest + log(3)
+        self._rates = np.linspace(*self._rate_range, _POINTS, dtype=np.float32)
 
-    def best_level(self, place: int, remaining: int, state: State) -> int:
+    def anchor(self, forecast: Forecast) -> float:
+        """The session's usual rate, trusted more with each download."""
+        trust = _USUAL_SHARE * forecast.samples / (forecast.samples + 1)
+        anchor = np.clip(self._middle + trust * (forecast.usual - self._middle), *self._rate_range)
+        steps = round((float(anchor) - self._middle) / _ANCHOR_STEP) if self._dynamics.pull else 0
+        return self._middle + steps * _ANCHOR_STEP
+
+    def best_level(self, place: int, remaining: int, state: State, link: Link) -> int:
         """For the chunk at `place` in the video. `remaining` counts it and the session's rest."""
         place %= len(self._chunks)
-        gains = self.objective.gains(place)
+        gains = self._gains(place)
         values = gains[:, min(state.last_level, gains.shape[1] - 1)]
-        buffer, rate = np.float32([[state.buffer_slots]]), np.float32([state.log_rate])
-        price = 2.0 ** round(log2(state.price)) if state.price > _LEAST_PRICE else 0.0
-        for spread, share in _nearest_spreads(state.spread):
-            after = self._table_after(place, remaining, spread, price)
-            values += share * self._outlook(place, buffer, rate, spread, state.price, after).ravel()
+        buffer = np.array([[state.buffer_slots]], np.float32)
+        rate = np.array([state.log_rate], np.float32)
+        price = _PRICE_STEP ** round(log(link.price, _PRICE_STEP)) if link.price > _LEAST_PRICE else 0
+        for spread, share in _nearest_spreads(link.spread):
+            after = self._table_after(place, remaining, Link(spread, link.anchor, price))
+            outlook = self._outlook(place, buffer, rate, link._replace(spread=spread), after)
+            values = values + share * outlook.ravel()
         return int(values.argmax())
 
-    def solve(self, first: int, count: int, spread: float, price: float) -> Floats:
+    def solve(self, first: int, count: int, link: Link) -> Floats:
         """The tables that follow the chunks from `first` on, if the session ends after `count`."""
-        chunks, horizon = self._chunks, self._horizon
-        places = [(first + it) % len(chunks) for it in range(count)]
-        levels = max(len(chunks[it]) for it in places)
+        places = [(first + it) % len(self._chunks) for it in range(count)]
+        levels = max(len(self._chunks[it]) for it in places)
         tables = np.zeros((count, levels, _POINTS, _POINTS), np.float32)
         for step in reversed(range(1, count)):
-            place, gains = places[step], self.objective.gains(places[step])
-            outlook = self._outlook(place, self._buffers, self._rates, spread, price, tables[step])
-            best = (gains[:, :, None, None] + outlook[:, None]).max(axis=0)
+            outlook = self._outlook(places[step], self._buffers, self._rates, link, tables[step])
+            best = (self._gains(places[step])[:, :, None, None] + outlook[:, None]).max(axis=0)
             tables[step - 1, : len(best)] = best
-        return tables[:horizon].copy()
+        return tables[: self._horizon].copy()
 
-    def _table_after(self, place: int, remaining: int, spread: float, price: float) -> Floats:
+    def _table_after(self, place: int, remaining: int, link: Link) -> Floats:
         """Far from its end, a session looks one to two horizons ahead."""
         horizon = self._horizon
-        step, count = (
-            (horizon - remaining, horizon)
-            if remaining <= horizon
-            else (place % horizon, 2 * horizon)
-        )
-        table: Floats = _solved(self, (place - step) % len(self._chunks), count, spread, price)[
-            step
-        ]
+        if remaining <= horizon:
+            step, count = horizon - remaining, horizon
+        else:
+            step, count = place % horizon, 2 * horizon
+        table: Floats = _solved(self, (place - step) % len(self._chunks), count, link)[step]
         return table
 
-    def _outlook(
-        self, place: int, buffer: Floats, rate: Floats, spread: float, price: float, after: Floats
-    ) -> Floats:
+    def _outlook(self, place: int, buffer: Floats, rate: Floats, link: Link, after: Floats) -> Floats:
         """The expected `V(after) - μ stall - λ t`, by level, buffer and log rate."""
         dynamics, length = self._dynamics, self._timeline.length_slots(place)
         bits = np.array([it.bits for it in self._chunks[place]], np.float32)
         # The axes are level, outcome, buffer and rate.
-        actual = rate + dynamics.pull * (self._middle - rate) + spread * ERRORS[:, None, None]
+        actual = rate + dynamics.pull * (link.anchor - rate) + link.spread * ERRORS[:, None, None]
         sending = bits[:, None, None, None] * np.exp(-actual)
         # At most one request goes out in a slot. Without overlap, half of the last slot is lost.
         slots = (
@@ -129,7 +144,7 @@ class Plan:
             else sending + (dynamics.latency_slots + 0.5)
         )
         left = np.minimum(buffer, self._cap - length) - slots
-        costs = price * sending - self._stall_cost * np.minimum(left, 0)
+        costs = link.price * sending - self._stall_cost * np.minimum(left, 0)
         next_buffer = np.maximum(left, 0) + length
         next_rate = rate + dynamics.weight * (actual - rate)
         values = self._read(after, next_buffer, next_rate) - self._timeline.slot_seconds * costs

@@ -19,11 +19,12 @@ from femtostream.nodes.policies.base import (
 from femtostream.nodes.policies.planner.association import Association
 from femtostream.nodes.policies.planner.forecast import Forecast
 from femtostream.nodes.policies.planner.objective import Objective
-from femtostream.nodes.policies.planner.plan import Dynamics, Plan, State, plan_of
+from femtostream.nodes.policies.planner.plan import Dynamics, Link, Plan, State, plan_of
 
-_ALONE, _SHARED = {"weight": 0.65, "pull": 0.08}, {"weight": 0.3, "pull": 0.0}
-"""A link's changes last. What other users do to a download mostly does not."""
-_LEAST_SHARED_SPREAD = 0.08
+_WEIGHT_ALONE, _WEIGHT_SHARED = 0.78, 0.3
+"""Of a new download in the forecast. A link's changes last; what other users do mostly does not."""
+_DRIFT_ALONE, _DRIFT_SHARED = (0.63, 0.2), (0.3, 0.0)
+"""The w and p that a plan expects."""
 _THIN_BUFFER_CHUNKS = 1.5
 _STANDING_CHUNKS = 20
 _FADE = 0.4
@@ -68,7 +69,7 @@ class Planner(UserPolicy):
             session.video, session.chunk_times(), is_linear, self.switch_penalty, self.stall_penalty
         )
         self._association = Association(session.video.chunk_slots, random)
-        self._downloads, self._link = Forecast(), Forecast()
+        self._downloads, self._capacities = Forecast(), Forecast()
         self._most_in_flight = most_in_flight(session.video)
         # Users who began together would fill their buffers, and so ask, in the same slots.
         self._shared_cap = session.max_buffer_slots - random.randrange(session.video.chunk_slots)
@@ -88,13 +89,15 @@ class Planner(UserPolicy):
         begun_slot = max(chunk.requested_slot + chunk.helper.latency_slots, self._arrived_slot)
         self._arrived_slot = slot
         # On average a chunk needs only half of the slot in which it ends.
-        self._downloads.add(chunk.bits / max(slot - begun_slot - 0.5, 0.5), self._kind["weight"])
-        if self._association.is_shared:
+        bits_per_slot = chunk.bits / max(slot - begun_slot - 0.5, 0.5)
+        is_shared = self._association.is_shared
+        self._downloads.add(bits_per_slot, _WEIGHT_SHARED if is_shared else _WEIGHT_ALONE)
+        if is_shared:
             capacity_bits = self._association.loads[chunk.helper.id].capacity_bits
-            self._link.add(capacity_bits, _ALONE["weight"])
+            self._capacities.add(capacity_bits, _WEIGHT_ALONE)
             place = self._session.first_chunk + chunk.chunk
             worth = max(float(self._plan(chunk.helper).objective.worths(place)[chunk.level]), 0)
-            self._standing += (worth - self._standing) / min(self._link.samples, _STANDING_CHUNKS)
+            self._standing += (worth - self._standing) / min(self._capacities.samples, _STANDING_CHUNKS)
 
     def reconsider(self, situation: Situation) -> Mapping[int, Choice]:
         """Move a chunk whose link has faded, if another link is much better."""
@@ -110,10 +113,6 @@ class Planner(UserPolicy):
     def recover(self, situation: Situation, chunk: Pending) -> Choice:
         self._association.leave()
         return self._choice(situation, chunk.chunk)
-
-    @property
-    def _kind(self) -> Mapping[str, float]:
-        return _SHARED if self._association.is_shared else _ALONE
 
     def _holds_back(self, situation: Situation) -> bool:
         length_slots = self._session.video.chunk_slots
@@ -136,9 +135,10 @@ class Planner(UserPolicy):
             for it in situation.in_flight
             if it.chunk < chunk
         )
-        state = State(max(buffer_slots, 0), self._last_level, log_rate, spread, price)
-        place, remaining = session.first_chunk + chunk, session.chunks - chunk
-        return Choice(helper.id, self._plan(helper).best_level(place, remaining, state))
+        plan, state = self._plan(helper), State(max(buffer_slots, 0), self._last_level, log_rate)
+        link = Link(spread, plan.anchor(self._downloads), price)
+        level = plan.best_level(session.first_chunk + chunk, session.chunks - chunk, state, link)
+        return Choice(helper.id, level)
 
     def _among_others(self, helper: Neighbour, buffer_slots: int) -> tuple[float, float, float]:
         """m, s and λ where helpers are shared."""
@@ -148,10 +148,11 @@ class Planner(UserPolicy):
         if buffer_slots < _THIN_BUFFER_CHUNKS * self._session.video.chunk_slots:
             log_rate = min(own, log_rate, log(capacity_bits / (1 + load.most_others)))
         airtime_price = self.price * others * max(others, 1) * self._standing**self.fairness
-        return log_rate, max(self._link.spread, _LEAST_SHARED_SPREAD), airtime_price / (1 + others)
+        return log_rate, self._capacities.spread, airtime_price / (1 + others)
 
     def _plan(self, helper: Neighbour) -> Plan:
         step_slots = _LATENCY_STEP_SECONDS / self._session.slot_seconds
         latency_slots = round(helper.latency_slots / step_slots) * step_slots
         cap, is_pipelined = self._session.max_buffer_slots, self._most_in_flight > 1
-        return plan_of(self._objective, Dynamics(cap, latency_slots, is_pipelined, **self._kind))
+        drift = _DRIFT_SHARED if self._association.is_shared else _DRIFT_ALONE
+        return plan_of(self._objective, Dynamics(cap, latency_slots, is_pipelined, *drift))
