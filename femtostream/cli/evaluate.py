@@ -18,7 +18,11 @@ def evaluate(
         list[Path], typer.Argument(metavar="TRACES...", help="Files, or folders of them.")
     ],
     video: Annotated[
-        str | None, typer.Option(metavar="V", help="A video in any format, or the built-in wide-ladder. By default four-clips.")
+        str | None,
+        typer.Option(
+            metavar="V",
+            help="A video in any format, or the built-in wide-ladder. By default four-clips.",
+        ),
     ] = None,
     policies: Policies = None,
     rules: Annotated[

@@ -1,6 +1,5 @@
 """Change a scenario's values by dotted keys, and drop the keys that a change makes stale."""
 
-from femtostream.scenario.sections import BUILT_IN_PROFILES
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +17,7 @@ from femtostream.scenario.rules import (
     stands_for_instance,
 )
 from femtostream.scenario.sections import (
+    BUILT_IN_PROFILES,
     ChannelSection,
     LibraryEntry,
     PlaybackSection,

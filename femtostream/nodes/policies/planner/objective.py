@@ -12,7 +12,7 @@ from femtostream.broker.protocol.timeline import Timeline
 
 Floats = NDArray[np.floating]
 
-_SWITCH_SECONDS, _STALL_SECONDS = 0.12, 2.0
+_SWITCH_SECONDS, _STALL_SECONDS = 0.15, 2.0
 """Where quality is the aim: what a change of level costs, and a second of stall."""
 _MOST_SAMPLED_CHUNKS = 500
 

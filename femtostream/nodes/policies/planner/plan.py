@@ -15,7 +15,7 @@ from femtostream.nodes.policies.planner.forecast import CHANCES, ERRORS, Forecas
 from femtostream.nodes.policies.planner.objective import Floats, Objective
 
 CACHE_BYTES = 48_000_000
-SPREADS = (0.075, 0.15, 0.3)
+SPREADS = (0.0375, 0.075, 0.15, 0.3)
 _PRICE_STEP, _LEAST_PRICE = 3.0, 0.02
 _ANCHOR_STEP = 0.5
 """Tables are solved for those spreads, the powers of that price, and anchors this far apart."""
@@ -93,7 +93,7 @@ class Plan:
         trust = _USUAL_SHARE * forecast.samples / (forecast.samples + 1)
         anchor = np.clip(self._middle + trust * (forecast.usual - self._middle), *self._rate_range)
         steps = round((float(anchor) - self._middle) / _ANCHOR_STEP) if self._dynamics.pull else 0
-        return self._middle + steps * _ANCHOR_STEP
+        return float(self._middle) + steps * _ANCHOR_STEP
 
     def best_level(self, place: int, remaining: int, state: State, link: Link) -> int:
         """For the chunk at `place` in the video. `remaining` counts it and the session's rest."""
@@ -102,7 +102,9 @@ class Plan:
         values = gains[:, min(state.last_level, gains.shape[1] - 1)]
         buffer = np.array([[state.buffer_slots]], np.float32)
         rate = np.array([state.log_rate], np.float32)
-        price = _PRICE_STEP ** round(log(link.price, _PRICE_STEP)) if link.price > _LEAST_PRICE else 0
+        price = (
+            _PRICE_STEP ** round(log(link.price, _PRICE_STEP)) if link.price > _LEAST_PRICE else 0
+        )
         for spread, share in _nearest_spreads(link.spread):
             after = self._table_after(place, remaining, Link(spread, link.anchor, price))
             outlook = self._outlook(place, buffer, rate, link._replace(spread=spread), after)
@@ -130,7 +132,9 @@ class Plan:
         table: Floats = _solved(self, (place - step) % len(self._chunks), count, link)[step]
         return table
 
-    def _outlook(self, place: int, buffer: Floats, rate: Floats, link: Link, after: Floats) -> Floats:
+    def _outlook(
+        self, place: int, buffer: Floats, rate: Floats, link: Link, after: Floats
+    ) -> Floats:
         """The expected `V(after) - μ stall - λ t`, by level, buffer and log rate."""
         dynamics, length = self._dynamics, self._timeline.length_slots(place)
         bits = np.array([it.bits for it in self._chunks[place]], np.float32)

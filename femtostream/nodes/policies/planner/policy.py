@@ -25,6 +25,7 @@ _WEIGHT_ALONE, _WEIGHT_SHARED = 0.78, 0.3
 """Of a new download in the forecast. A link's changes last; what other users do mostly does not."""
 _DRIFT_ALONE, _DRIFT_SHARED = (0.63, 0.2), (0.3, 0.0)
 """The w and p that a plan expects."""
+_LEAST_SHARED_SPREAD = 0.075
 _THIN_BUFFER_CHUNKS = 1.5
 _STANDING_CHUNKS = 20
 _FADE = 0.4
@@ -47,9 +48,9 @@ class Planner(UserPolicy):
     """Times the objective's own cost of a change of level."""
     stall_penalty: Annotated[float, Meta(ge=0, le=1e3)] = 1.0
     """Times the objective's own cost of a stall."""
-    price: Annotated[float, Meta(ge=0, le=1e3)] = 0.2
+    price: Annotated[float, Meta(ge=0, le=1e3)] = 0.3
     """κ: what a second of airtime costs at a helper where one other user waits."""
-    fairness: Annotated[float, Meta(ge=0, le=1e3)] = 12.0
+    fairness: Annotated[float, Meta(ge=0, le=1e3)] = 14.0
     """φ: the higher it is, the less a user pays whose video has been poor."""
 
     scheduler: ClassVar[str] = "round-robin"
@@ -97,7 +98,9 @@ class Planner(UserPolicy):
             self._capacities.add(capacity_bits, _WEIGHT_ALONE)
             place = self._session.first_chunk + chunk.chunk
             worth = max(float(self._plan(chunk.helper).objective.worths(place)[chunk.level]), 0)
-            self._standing += (worth - self._standing) / min(self._capacities.samples, _STANDING_CHUNKS)
+            self._standing += (worth - self._standing) / min(
+                self._capacities.samples, _STANDING_CHUNKS
+            )
 
     def reconsider(self, situation: Situation) -> Mapping[int, Choice]:
         """Move a chunk whose link has faded, if another link is much better."""
@@ -148,7 +151,7 @@ class Planner(UserPolicy):
         if buffer_slots < _THIN_BUFFER_CHUNKS * self._session.video.chunk_slots:
             log_rate = min(own, log_rate, log(capacity_bits / (1 + load.most_others)))
         airtime_price = self.price * others * max(others, 1) * self._standing**self.fairness
-        return log_rate, self._capacities.spread, airtime_price / (1 + others)
+        return log_rate, max(self._capacities.spread, _LEAST_SHARED_SPREAD), airtime_price / (1 + others)
 
     def _plan(self, helper: Neighbour) -> Plan:
         step_slots = _LATENCY_STEP_SECONDS / self._session.slot_seconds
