@@ -151,7 +151,11 @@ class Planner(UserPolicy):
         if buffer_slots < _THIN_BUFFER_CHUNKS * self._session.video.chunk_slots:
             log_rate = min(own, log_rate, log(capacity_bits / (1 + load.most_others)))
         airtime_price = self.price * others * max(others, 1) * self._standing**self.fairness
-        return log_rate, max(self._capacities.spread, _LEAST_SHARED_SPREAD), airtime_price / (1 + others)
+        return (
+            log_rate,
+            max(self._capacities.spread, _LEAST_SHARED_SPREAD),
+            airtime_price / (1 + others),
+        )
 
     def _plan(self, helper: Neighbour) -> Plan:
         step_slots = _LATENCY_STEP_SECONDS / self._session.slot_seconds
