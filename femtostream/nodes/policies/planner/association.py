@@ -7,7 +7,9 @@ from femtostream.nodes.policies.base import Neighbour, Situation
 
 _MEMORY_CHUNKS, _LEAST_MEMORY_SLOTS = 3, 12
 _MARGIN = 1.15
-"""Another helper must promise this many times the present one's rate."""
+"""A session moves only if its helper costs this many times as much as another."""
+_OWN_TIME_COST = 0.25
+"""Of each second that its own download takes, when it compares helpers."""
 
 
 class Load:
@@ -26,6 +28,10 @@ class Load:
         self.capacity_bits += weight * (helper.capacity_bits - self.capacity_bits)
         self.others += weight * (others - self.others)
         self.most_others = max(self.most_others * (1 - weight / 4), helper.others)
+
+    def price(self, bid: float) -> float:
+        """Of a second of airtime, for a session that would pay `bid` beside one other user."""
+        return bid * self.others * max(self.others, 1)
 
 
 class Association:
@@ -53,16 +59,21 @@ class Association:
     def leave(self) -> None:
         self._helper = None
 
-    def pick(self, helpers: Sequence[Neighbour]) -> Neighbour:
-        """The one whose equal share is largest. Chance decides a move, or all would make it."""
-        best = max(helpers, key=self._share_bits)
+    def pick(self, helpers: Sequence[Neighbour], bid: float) -> Neighbour:
+        """The one where a bit costs least. Chance decides a move, or all would make it at once."""
+
+        def cost_of_bit(helper: Neighbour) -> float:
+            load = self.loads[helper.id]
+            return (_OWN_TIME_COST * (1 + load.others) + load.price(bid)) / helper.capacity_bits
+
+        if len(helpers) == 1:
+            self._helper = helpers[0].id
+            return helpers[0]
+        best = min(helpers, key=cost_of_bit)
         for present in helpers:
             if present.id == self._helper:
-                gain = self._share_bits(best) / self._share_bits(present)
+                gain = cost_of_bit(present) / cost_of_bit(best)
                 if gain < _MARGIN or self._random.random() < 0.5 / gain:
                     return present
         self._helper = best.id
         return best
-
-    def _share_bits(self, helper: Neighbour) -> float:
-        return helper.capacity_bits / (1 + self.loads[helper.id].others)

@@ -27,7 +27,7 @@ _DRIFT_ALONE, _DRIFT_SHARED = (0.63, 0.2), (0.3, 0.0)
 """The w and p that a plan expects."""
 _LEAST_SHARED_SPREAD = 0.075
 _THIN_BUFFER_CHUNKS = 1.5
-_STANDING_CHUNKS = 20
+_STANDING_CHUNKS = 50
 _FADE = 0.4
 _SLOTS_IN_FLIGHT = 4
 _LATENCY_STEP_SECONDS = 0.02
@@ -117,6 +117,11 @@ class Planner(UserPolicy):
         self._association.leave()
         return self._choice(situation, chunk.chunk)
 
+    @property
+    def _bid(self) -> float:
+        """κ ū^φ"""
+        return float(self.price * self._standing**self.fairness)
+
     def _holds_back(self, situation: Situation) -> bool:
         length_slots = self._session.video.chunk_slots
         return (
@@ -126,7 +131,7 @@ class Planner(UserPolicy):
         )
 
     def _choice(self, situation: Situation, chunk: int) -> Choice:
-        session, helper = self._session, self._association.pick(situation.helpers)
+        session, helper = self._session, self._association.pick(situation.helpers, self._bid)
         if not self._downloads.samples:
             return Choice(helper.id, 0)
         log_rate, spread, price = self._downloads.log_rate, self._downloads.spread, 0.0
@@ -150,11 +155,10 @@ class Planner(UserPolicy):
         log_rate = (own + log(capacity_bits / (1 + others))) / 2
         if buffer_slots < _THIN_BUFFER_CHUNKS * self._session.video.chunk_slots:
             log_rate = min(own, log_rate, log(capacity_bits / (1 + load.most_others)))
-        airtime_price = self.price * others * max(others, 1) * self._standing**self.fairness
         return (
             log_rate,
             max(self._capacities.spread, _LEAST_SHARED_SPREAD),
-            airtime_price / (1 + others),
+            load.price(self._bid) / (1 + others),
         )
 
     def _plan(self, helper: Neighbour) -> Plan:
