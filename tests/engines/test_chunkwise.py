@@ -91,7 +91,7 @@ def own_setting(policy, slot_seconds, start_chunks, start_seconds, cap):
     ),
     latency=st.sampled_from([0, 0.03, 0.1, 0.4]),
     start=st.sampled_from([0, 0.77]),
-    policy=st.sampled_from([None, None, "bola", "bba", "throughput", "robust-mpc"]),
+    policy=st.sampled_from([None, None, "bola", "bba", "throughput", "robust-mpc", "planner"]),
     slot_seconds=st.sampled_from([0.05, 0.07, 0.5]),
     player=st.sampled_from([(1, 0, 0.5), (1, 0, 2.3), (3, 0, 4), (1, 1.7, 1.5), (1, 0.9, 30)]),
 )
@@ -100,13 +100,14 @@ def test_its_rows_are_the_slot_engine_s(
 ):
     trace = trace_of(*periods, (0.6, 9), latency=latency)
     driver = Driver(own_setting(policy or witness, slot_seconds, *player))
-    assert not driver.needs_slots
+    # The planner keeps several chunks in flight when each lasts under four slots.
+    assert driver.needs_slots == (policy == "planner" and slot_seconds == 0.5)
     by_chunks = driver.play(trace, "someone", start)
     driver.needs_slots = True
     assert by_chunks == driver.play(trace, "someone", start)
 
 
-@pytest.mark.parametrize("policy", ["bola", "airtime", "dpp", "bola-e", "dynamic"])
+@pytest.mark.parametrize("policy", ["bola", "airtime", "planner", "dpp", "bola-e", "dynamic"])
 def test_an_evaluation_has_the_figures_of_a_run(policy):
     trace, video = (
         saved("time_s,mbps\n0,3\n4,0\n9,0.4\n20,6\n30,6\n", "t.csv"),

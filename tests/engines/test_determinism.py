@@ -29,6 +29,7 @@ POLICIES = [
     pytest.param({}, id="dpp"),
     pytest.param({"phy": "unique-association"}, id="unique"),
     pytest.param({"name": "airtime", "fade": 0.9}, id="airtime"),
+    pytest.param({"name": "planner"}, id="planner"),
 ]
 
 

@@ -58,7 +58,7 @@ def faults(draw, helpers, users):
 
 
 @st.composite
-def cases(draw, policies=(*PAPERS, "airtime", "bola", "throughput"), faulty=False):
+def cases(draw, policies=(*PAPERS, "airtime", "planner", "bola", "throughput"), faulty=False):
     helpers, users = "ABC"[: draw(st.integers(1, 3))], "wxyz"[: draw(st.integers(1, 4))]
     links = st.tuples(st.integers(0, 30), st.sampled_from(helpers), st.sampled_from(users))
     rates = draw(st.dictionaries(links, st.sampled_from([0, 0.3, 1, 4, 25]), max_size=12))
