@@ -26,6 +26,7 @@ def bound(
 
     Example: femtostream bound experiment-2 --lookahead 100
     """
+    from femtostream.results.labels import seconds_text
     from femtostream.studies.bound import compute_bound
 
     loaded = load(scenario, settings, seed)
@@ -34,26 +35,33 @@ def bound(
     if as_json:
         print(json.dumps(asdict(found), indent=2))
         return
-    print(f"{found.slots:,} slots, look-ahead {found.lookahead_slots:,}, seed {loaded.seed}\n")
+
+    def span(slots: int) -> str:
+        return seconds_text(slots * loaded.slot_seconds)
+
+    print(
+        f"The best that a policy could do in {span(found.slots)} with seed {loaded.seed}, "
+        f"if it knew {span(found.lookahead_slots)} of the future:\n"
+    )
     if found.utility is not None:
         print(f"  Utility                 {found.utility:.6g}")
         print(f"  Geometric mean quality  {found.geometric_mean_quality:.5f} ({found.quality})")
-        print(f"  Worst user's quality    {min(found.qualities.values()):.5f} there\n")
+        print(f"  Worst user's quality    {min(found.qualities.values()):.5f}\n")
     if not found.frames:
-        print("No session starts within these slots.")
+        print("No session starts within this time.")
     elif found.infeasible_frames:
         print(
-            f"In {found.infeasible_frames:,} of {found.frames:,} frames not even the lowest levels "
-            "fit. They are left out, so this bounds nothing."
+            f"In {found.infeasible_frames:,} of {found.frames:,} look-ahead periods the network "
+            "cannot carry even the lowest levels.\nThose are left out, so this is not a bound."
         )
     elif found.lookahead_slots == found.slots:
         print(
-            "No policy has a higher requested utility if it delivers every chunk that falls due "
-            f"within {found.slots + found.drain_slots:,} slots.\n"
-            "A run that takes longer, or ends with bits queued, may pass it: see --drain-slots."
+            f"No policy that delivers every chunk within {span(found.slots + found.drain_slots)} "
+            "has a higher requested utility.\n"
+            "A run that takes longer, or ends with video unsent, may exceed it: see --drain-slots."
         )
     else:
         print(
-            "This is the mean optimum of frames that each deliver their own chunks.\n"
-            "A policy that carries bits from one frame to the next may pass it."
+            "This is the mean over look-ahead periods, each of which must deliver its own chunks.\n"
+            "A policy that sends a chunk in a later period may exceed it."
         )

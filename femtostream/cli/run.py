@@ -131,7 +131,9 @@ def launch(
                     scenario,
                     out,
                     dashboard=board,
-                    on_progress=lambda it: show(it.share, f"slot {it.slots:,}"),
+                    on_progress=lambda it: show(
+                        it.share, f"{it.slots * scenario.slot_seconds:,.1f} s emulated"
+                    ),
                     **options,
                 )
         except launcher.RunInterrupted as interruption:

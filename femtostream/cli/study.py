@@ -175,12 +175,12 @@ def resumable(things: str = "runs") -> Iterator[Callable[[int, int], None]]:
 
 def _print_study(study: "Study") -> None:
     from femtostream.results.files import REPORT_FILE
-    from femtostream.results.labels import caution_notes, study_cell
+    from femtostream.results.labels import caution_notes, measures_line, seeds_line, study_cell
 
     columns = {
         "mean_quality": "quality",
         "worst_user_quality": "worst user",
-        "median_startup_slots": "start-up",
+        "median_startup_seconds": "start-up (s)",
         "rebuffering_share": "stalled",
         "skipped_share": "skipped",
     }
@@ -194,6 +194,5 @@ def _print_study(study: "Study") -> None:
     sys.stdout.flush()
     for note in notes:
         complain(f"warning: {note}")
-    measures = " or ".join(sorted({run.results.quality_label for run in study.runs}))
-    print(f"\nMeans over seeds with 95% intervals, of {measures} and median start-up in slots.")
+    print(f"\n{seeds_line(study)}\n{measures_line(study)} Start-up is the median over sessions.")
     print(f"Tables and report: {study.folder / REPORT_FILE}")

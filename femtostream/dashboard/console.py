@@ -160,6 +160,7 @@ class Console:
             missing=sorted(roster.missing),
             gateways=list(self._gateways),
             mixed_quality=any(QUALITY_LABELS[it] != scene.quality for it in self._qualities),
+            series_quality=self.recorder.state.measure or scene.quality,
         )
 
     def _scene(self) -> Scene:

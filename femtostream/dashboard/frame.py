@@ -95,7 +95,9 @@ class Frame(Struct):
     missing: list[str] = []
     gateways: list[str] = []
     mixed_quality: bool = False
-    """Users' videos have different measures, so the mean quality in `series` means nothing."""
+    """Users' videos have different measures, so the quality in `series` leaves some out."""
+    series_quality: str = ""
+    """The measure of the quality in `series`."""
 
 
 class _Sums(NamedTuple):
@@ -124,7 +126,8 @@ class Series:
             self.add(row)
 
     def add(self, row: SlotRow) -> None:
-        played, points = row.played_chunks, self._points
+        # Chunks in another measure of quality count as played, but have no mean.
+        played, points = 0 if row.mean_quality is None else row.played_chunks, self._points
         quality = played * (row.mean_quality or 0)
         sums = _Sums(
             1, row.slot, played, quality, row.backlog_bits, row.stalled, row.sessions, row.lag_ms
@@ -138,14 +141,28 @@ class Series:
 
     def columns(self) -> dict[str, list[float | None]]:
         points = self._points
-        qualities: list[float | None] = []
-        for it in points:  # a chunk counts when it ends, and those may be many points apart
-            held = qualities[-1] if qualities and it.sessions > it.stalled else None
-            qualities.append(it.quality / it.played if it.played else held)
         return {
             "slot": [it.slot / it.slots for it in points],
-            "quality": qualities,
+            "quality": self._qualities(),
             "backlog_mbit": [it.backlog_bits / it.slots / 1e6 for it in points],
             "stalled_share": [it.stalled / it.sessions if it.sessions else None for it in points],
             "lag_ms": [it.lag_ms for it in points],
         }
+
+    def _qualities(self) -> list[float | None]:
+        """A chunk is recorded when it ends, and those may be many points apart.
+
+        In between, the last quality holds. After a stall, the next one reaches back to its end.
+        """
+        qualities: list[float | None] = []
+        resumed: int | None = None
+        for index, it in enumerate(self._points):
+            if it.played:
+                since = index if resumed is None else resumed
+                qualities[since:], resumed = [it.quality / it.played] * (index + 1 - since), None
+            elif it.sessions > it.stalled:
+                qualities.append(qualities[-1] if qualities else None)
+            else:
+                qualities.append(None)
+                resumed = index + 1 if it.stalled else None
+        return qualities

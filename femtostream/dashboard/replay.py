@@ -22,6 +22,7 @@ from femtostream.dashboard.frame import (
 )
 from femtostream.dashboard.players import RecordedPlayer, in_measure, player_state, player_view
 from femtostream.errors import InputError
+from femtostream.formats.videos.ladder import QUALITY_LABELS
 from femtostream.results.files import AIRTIME_FILE
 from femtostream.results.labels import gateways_of, has_numeric_users, runs_policy
 from femtostream.results.reader import Results, read_rows
@@ -133,6 +134,17 @@ class ReplaySource:
                 f"{results.folder}: its tables name {error}, which its scenario lacks"
             ) from None
         self._chunk_slots = max(video.chunk_slots for video in library.videos.values())
+        self._series_quality = self._scene.quality
+        if self._is_mixed and not has_numeric_users(scenario):
+            self._series_quality = self._first_played_measure(results) or self._scene.quality
+
+    def _first_played_measure(self, results: Results) -> str | None:
+        """Where only gateways watch, that is the measure which `slots.csv` keeps to."""
+        order = {user: number for number, user in enumerate(self._players)}
+        played = (it for it in read_rows(results.folder, ChunkRow) if it.played_slot is not None)
+        first = min(played, key=lambda it: (it.played_slot, order[it.user]), default=None)
+        session = first and self._players[first.user].sessions.get(first.session)
+        return QUALITY_LABELS.get(session.measure or "") if session else None
 
     def _read_players(self, results: Results, numbers: Mapping[str, int]) -> None:
         for session in (it for it in results.sessions if it.user in self._players):
@@ -197,6 +209,7 @@ class ReplaySource:
             paused=True,
             gateways=list(self._players),
             mixed_quality=self._is_mixed,
+            series_quality=self._series_quality,
         )
 
     def _links(self, slot: int) -> list[tuple[str, str]]:

@@ -1,8 +1,10 @@
 """Results in words, for the terminal and the report alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from femtostream.errors import caution_kind
+from femtostream.formats.videos.ladder import QUALITY_LABELS
 from femtostream.plugins import short_name
 from femtostream.results.reader import Results, read_rows
 from femtostream.results.tables import SessionRow, TransferRow
@@ -20,10 +22,11 @@ _METRICS = {
     "ssim_db": ("SSIM (dB)", ".2f"),
     "utility": ("Utility", ",.3f"),
     "requested_utility": ("Requested utility", ",.3f"),
-    "jain_index": ("Jain's index", ".5f"),
+    "jain_index": ("Fairness (Jain's index)", ".5f"),
+    "median_startup_seconds": ("Median start-up (s)", ",.2f"),
     "median_startup_slots": ("Median start-up (slots)", ",.1f"),
-    "rebuffering_share": ("Time re-buffering", ".2%"),
-    "buffering_share": ("Time in all buffering", ".2%"),
+    "rebuffering_share": ("Time stalled", ".2%"),
+    "buffering_share": ("Time in start-up or stalls", ".2%"),
     "skipped_share": ("Chunks skipped", ".2%"),
     "switch_share": ("Chunks that switch level", ".1%"),
     "linear_qoe": ("Linear QoE", ",.2f"),
@@ -34,18 +37,33 @@ _METRICS = {
     "sessions": ("Sessions", ",.0f"),
     "chunks_played": ("Chunks played", ",.0f"),
 }
-STUDY_METRICS = tuple(_METRICS)[:-3]
-_RUN_METRICS = (
+_TOTALS = ("stalls", "sessions", "chunks_played")
+MAIN_METRICS = (
     "mean_quality",
     "worst_user_quality",
-    "median_startup_slots",
+    "median_startup_seconds",
     "rebuffering_share",
     "skipped_share",
-    *tuple(_METRICS)[-3:],
 )
-_BROKERS = {"mosquitto": "a private Mosquitto", "embedded": "a private amqtt"}
-_STARTUP = "median_startup_slots"
-_SHORT_SLOT_SECONDS = 0.1
+_BROKERS = {"mosquitto": "a private Mosquitto broker", "embedded": "a private amqtt broker"}
+_PHYS = {
+    "macro-diversity": "a user may receive from several helpers at once",
+    "unique-association": "a user receives from one helper at a time",
+}
+_MAX_SEPARATE_CAUTIONS = 6
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def seconds_text(seconds: float) -> str:
+    return f"{round(seconds, 3):,.12g} s"
+
+
+def quality_style(quality: float) -> str:
+    """SSIM needs four decimals. On a scale such as VMAF's they would be noise."""
+    return ".2f" if abs(quality) >= 10 else ".4f"
 
 
 def gateways_of(scenario: Scenario) -> list[str]:
@@ -61,12 +79,6 @@ def has_numeric_users(scenario: Scenario) -> bool:
 def runs_policy(scenario: Scenario) -> bool:
     """An outside player chooses for itself, unless it is assisted."""
     return any(not it.gateway or it.gateway.assist for _, it in scenario.user_entries())
-
-
-def counts_seconds(scenario: Scenario) -> bool:
-    """The paper counts time in slots, but short ones mean nothing to a reader."""
-    has_gateways = any(entry.gateway for _, entry in scenario.user_entries())
-    return has_gateways or scenario.slot_seconds < _SHORT_SLOT_SECONDS
 
 
 def playback_source(sessions: Sequence[SessionRow]) -> str:
@@ -96,50 +108,83 @@ def metric_text(metric: str, estimate: "Estimate | None", sign: str = "") -> str
     return estimate_text(estimate, _METRICS[metric][1], sign)
 
 
-def study_unit(study: "Study", metric: str) -> tuple[str, float | None]:
-    """A metric's label on a page; and the length of a slot, if it is shown in seconds."""
-    if metric == _STARTUP and counts_seconds(study.runs[0].results.scenario):
-        lengths = {study.runs_of(it)[0].results.scenario.slot_seconds for it in study.variants}
-        if len(lengths) == 1:
-            return "Median start-up (s)", lengths.pop()
-    return metric_label(metric), None
+def study_metrics(study: "Study") -> list[str]:
+    """Those worth a column: some run has a value for them, and they are not in slots."""
+    return [
+        name
+        for name in _METRICS
+        if name not in (*_TOTALS, "median_startup_slots")
+        and any(run.results.summary["metrics"].get(name) is not None for run in study.runs)
+    ]
 
 
-def study_cell(
-    study: "Study",
-    variant: str,
-    metric: str,
-    baseline: str | None = None,
-    slot_seconds: float | None = None,
-) -> str:
+def shown_estimate(
+    study: "Study", variant: str, metric: str, baseline: str | None = None
+) -> "Estimate | None":
     """Its mean, or its difference from `baseline`. Seeds that change nothing give no interval."""
     if baseline is None:
         estimate = study.estimate(variant, metric)
     else:
         estimate = study.difference(variant, baseline, metric)
     if estimate and not (study.seeds_matter(variant) or study.seeds_matter(baseline or variant)):
-        estimate = estimate._replace(margin=None)
+        return estimate._replace(margin=None)
+    return estimate
+
+
+def study_cell(study: "Study", variant: str, metric: str, baseline: str | None = None) -> str:
+    style = _style(metric, study.runs_of(variant)[0].results)
     sign = "" if baseline is None else "+"
-    if estimate and slot_seconds:
-        margin = estimate.margin and estimate.margin * slot_seconds
-        estimate = estimate._replace(mean=estimate.mean * slot_seconds, margin=margin)
-        return estimate_text(estimate, ",.2f", sign)
-    return metric_text(metric, estimate, sign)
+    return estimate_text(shown_estimate(study, variant, metric, baseline), style, sign)
+
+
+def seeds_line(study: "Study") -> str:
+    """What a study's numbers are. It speaks of intervals only if there are any."""
+    seeds = sorted({run.seed for run in study.runs})
+    if len(seeds) == 1:
+        return f"Only seed {seeds[0]} was run, so there are no confidence intervals."
+    named = ", ".join(map(str, seeds)) if len(seeds) <= 10 else f"{seeds[0]}, ..., {seeds[-1]}"
+    line = f"Each number is a mean over {len(seeds):,} random seeds ({named})"
+    if any(len(study.runs_of(it)) > 1 and study.seeds_matter(it) for it in study.variants):
+        return f"{line}; ± gives its 95% confidence interval."
+    return f"{line}."
+
+
+def measures_line(study: "Study") -> str:
+    names = {QUALITY_LABELS[run.results.summary["quality"]] for run in study.runs}
+    return f"Quality is measured in {' or '.join(sorted(names))}; higher is better."
 
 
 def caution_notes(study: "Study") -> tuple[dict[str, str], list[str]]:
-    """For a table: the numbers of each variant's notes, and the numbered notes."""
-    numbers: dict[str, int] = {}
-    marks = {
-        variant: ", ".join(
-            map(
-                str,
-                sorted(numbers.setdefault(it, len(numbers) + 1) for it in study.cautions(variant)),
+    """For a table: the numbers of each variant's notes, and the numbered notes.
+
+    Where there are many, cautions that differ only in their figures share a note.
+    """
+    cautions = {variant: study.cautions(variant) for variant in study.variants}
+    are_many = len({it for texts in cautions.values() for it in texts}) > _MAX_SEPARATE_CAUTIONS
+    kinds: dict[str, dict[str, str]] = {}
+    for variant, texts in cautions.items():
+        for text in texts:
+            kinds.setdefault(caution_kind(text) if are_many else text, {})[variant] = text
+    notes = []
+    for number, by_variant in enumerate(kinds.values(), 1):
+        variant, text = next(iter(by_variant.items()))
+        if len(set(by_variant.values())) > 1:
+            text += (
+                f". {len(by_variant):,} variants have this caution; these numbers are those of "
+                f"{variant}, and summary.csv has the others"
             )
-        )
-        for variant in study.variants
+        notes.append(f"caution {number}: {text}")
+    marks = {
+        variant: ", ".join(str(n) for n, it in enumerate(kinds.values(), 1) if variant in it)
+        for variant in cautions
     }
-    return marks, [f"caution {number}: {text}" for text, number in numbers.items()]
+    return marks, notes
+
+
+def _style(metric: str, results: Results) -> str:
+    if metric.endswith("_quality"):
+        return quality_style(results.summary["metrics"].get("mean_quality") or 0)
+    return _METRICS[metric][1]
 
 
 def estimate_text(estimate: "Estimate | None", style: str, sign: str = "") -> str:
@@ -151,11 +196,11 @@ def estimate_text(estimate: "Estimate | None", style: str, sign: str = "") -> st
 
 def metric_lines(results: Results) -> list[tuple[str, str]]:
     scenario, metrics = results.scenario, results.metrics
-    lines = {name: (*_METRICS[name], metrics.get(name)) for name in _RUN_METRICS}
+    lines = {
+        name: (metric_label(name), _style(name, results), metrics.get(name))
+        for name in (*MAIN_METRICS, *_TOTALS)
+    }
     lines["mean_quality"] = (f"Mean {results.quality_label}", *lines["mean_quality"][1:])
-    if counts_seconds(scenario):
-        slots = metrics.get(_STARTUP)
-        lines[_STARTUP] = ("Median start-up (s)", ",.2f", slots and slots * scenario.slot_seconds)
     if gateways_of(scenario) and (source := playback_source(results.sessions)):
         for name in ("rebuffering_share", "stalls"):
             lines[name] = (f"{lines[name][0]} ({source})", *lines[name][1:])
@@ -185,31 +230,44 @@ def _transfer_lines(results: Results) -> list[tuple[str, str]]:
 
 def setup_line(results: Results) -> str:
     scenario, summary = results.scenario, results.summary
-    where = "in memory" if summary.get("engine") == "memory" else "nodes on a broker"
+    where = "in memory" if summary.get("engine") == "memory" else "as nodes on a broker"
     if broker := summary.get("broker"):
         count = summary["node_processes"]
         nodes = f"{count} node process{'es' * (count > 1)}" if count else "nodes"
-        where = f"{nodes} on {_BROKERS.get(broker, broker)}"
+        where = f"as {nodes} on {_BROKERS.get(broker, broker)}"
     if summary["clock"] == "realtime":
         where += f", in real time at speed {summary['speed']:g}"
-    parts = [short_name(scenario.policy.name), scenario.policy.phy] * runs_policy(scenario)
+    parts, phy = [], ""
+    if runs_policy(scenario):
+        parts.append(f"Policy {short_name(scenario.policy.name)}")
+        phy = f"; {_PHYS[scenario.policy.phy]}" if len(results.helpers) > 1 else ""
     if count := len(gateways_of(scenario)):
-        parts.append(f"{count:,} gateway{'s' * (count > 1)}")
-    return f"{', '.join(parts)}, seed {scenario.seed}; {where}"
+        parts.append(counted(count, "gateway"))
+    return f"{', '.join(parts)}, seed {scenario.seed}{phy}; run {where}"
 
 
 def timing_line(results: Results) -> str:
-    slots, wall_seconds = results.summary["slots"], results.summary["wall_seconds"]
-    seconds = slots * results.scenario.slot_seconds
-    pace = f", {seconds / wall_seconds:,.1f} times real time" if seconds and wall_seconds else ""
-    if results.summary["clock"] == "realtime":
-        counts = "; {stale_beacons:,} stale beacons, {late_requests:,} late requests, "
-        pace = (counts + "ticks at most {max_lag_ms:,} ms late").format_map(
-            results.summary["timing"]
-        )
-    took = f" in {wall_seconds:,.1f} s" if wall_seconds else ""  # nobody timed a killed run
-    if gateways_of(results.scenario) and results.summary.get("speed") == 1:
-        took, pace = ", by the wall clock", ""  # its wall time has the wait for a first request
-    if counts_seconds(results.scenario):
-        return f"{seconds:,g} s ({slots:,} slots){took}{pace}"
-    return f"{slots:,} slots ({seconds:,g} s){took}{pace}"
+    summary = results.summary
+    seconds, wall_seconds = (
+        summary["slots"] * results.scenario.slot_seconds,
+        summary["wall_seconds"],
+    )
+    if gateways_of(results.scenario) and summary.get("speed") == 1:
+        # Its wall time includes the wait for a first request.
+        return f"Ran for {seconds_text(seconds)} in real time"
+    line = f"Emulated {seconds_text(seconds)}"
+    if wall_seconds:  # nobody timed a killed run
+        line += f" in {wall_seconds:,.1f} s"
+    if summary["clock"] == "realtime":
+        return f"{line}; {lateness_text(summary['timing'])}"
+    if seconds and wall_seconds:
+        line += f", {seconds / wall_seconds:,.1f} times as fast as real time"
+    return line
+
+
+def lateness_text(timing: Mapping[str, int]) -> str:
+    return (
+        f"{counted(timing['stale_beacons'], 'status message')} from helpers and "
+        f"{counted(timing['late_requests'], 'request')} from users came late, and the clock was "
+        f"at most {timing['max_lag_ms']:,} ms behind"
+    )

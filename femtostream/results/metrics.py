@@ -57,6 +57,7 @@ def viewer_metrics(
     qualities = [user.mean_quality for user in users]
     mean_quality = _over(fmean, qualities)
     alphas = {it.id: it.entry.alpha for it in users_of(scenario)}
+    startup_slots = _over(median, [row.startup_slots for row in sessions])
     fairness = {user: scenario.policy.alpha if it is None else it for user, it in alphas.items()}
     return {
         "sessions": len(sessions),
@@ -74,7 +75,7 @@ def viewer_metrics(
             {it.user: it.requested_quality for it in users}, fairness, quality_scale
         ),
         "jain_index": _over(_jain_index, qualities),
-        "median_startup_slots": _over(median, [row.startup_slots for row in sessions]),
+        "median_startup_slots": startup_slots,
         "stalls": sum(row.stalls for row in sessions),
         "rebuffering_share": everyone.rebuffering_share,
         "buffering_share": everyone.buffering_share,
@@ -82,7 +83,12 @@ def viewer_metrics(
         "switch_share": _ratio(sum(row.switches for row in sessions), everyone.played),
         "cancels": sum(row.cancels for row in sessions),
         "linear_qoe": _linear_qoe(sessions),
+        "median_startup_seconds": in_seconds(startup_slots, scenario.slot_seconds),
     }
+
+
+def in_seconds(slots: float | None, slot_seconds: float) -> float | None:
+    return None if slots is None else round(slots * slot_seconds, 6)
 
 
 def network_metrics(helpers: Iterable[HelperRow], slots: Iterable[SlotRow]) -> tuple[int, Metrics]:

@@ -18,7 +18,7 @@ from femtostream.formats.textfile import read_text
 from femtostream.formats.videos.ladder import QUALITY_LABELS
 from femtostream.results.dataframes import to_dataframe
 from femtostream.results.files import FILES, GATEWAY_TABLES, STUDY_FILE, SUMMARY_FILE
-from femtostream.results.metrics import UserRow, in_one_measure, per_user
+from femtostream.results.metrics import UserRow, in_one_measure, in_seconds, per_user
 from femtostream.results.tables import (
     ChunkRow,
     EventRow,
@@ -65,6 +65,7 @@ class _SummaryCore(msgspec.Struct):
     cautions: list[str]
     timing: dict[str, int]
     metrics: dict[str, float | None]
+    emulated_seconds: float = 0
 
 
 class ScratchFolder:
@@ -206,7 +207,7 @@ def open_folder(folder: str | PathLike[str]) -> Results:
         version = summary.get("format_version") if isinstance(summary, dict) else None
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{path}: format version {version} needs a newer femtostream")
-        msgspec.convert(summary, _SummaryCore)
+        core = msgspec.convert(summary, _SummaryCore)
     except (json.JSONDecodeError, msgspec.ValidationError, RecursionError) as error:
         raise InputError(f"{path}: not the summary of a run: {error}") from None
     if "finished" not in summary and summary["metrics"].get("linear_qoe") is not None:
@@ -214,6 +215,12 @@ def open_folder(folder: str | PathLike[str]) -> Results:
             "femtostream 0.1.0 made this run, and its linear_qoe charges for changes in chunk "
             "size; run the folder again for the right value"
         )
+    summary["metrics"].setdefault(  # older runs stored it only in slots
+        "median_startup_seconds",
+        in_seconds(
+            core.metrics.get("median_startup_slots"), core.emulated_seconds / (core.slots or 1)
+        ),
+    )
     return Results(Path(folder), summary)
 
 

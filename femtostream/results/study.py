@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import sqrt
 from pathlib import Path
 from statistics import fmean, stdev
@@ -61,10 +62,10 @@ class Study:
 
     @property
     def variants(self) -> list[str]:
-        return list(dict.fromkeys(run.variant for run in self.runs))
+        return list(self._by_variant)
 
     def runs_of(self, variant: str) -> list[StudyRun]:
-        return [run for run in self.runs if run.variant == variant]
+        return list(self._by_variant.get(variant, ()))
 
     def estimate(self, variant: str, metric: str) -> Estimate | None:
         return Estimate.of(self._values(variant, metric).values())
@@ -92,8 +93,8 @@ class Study:
             found.append(text if same and len(by_seed) == len(runs) else text + whose)
         if not self.seeds_matter(variant):
             found.append(
-                "every seed gave the same result, so there is no interval: nothing that matters "
-                "here is random. With traces, channel.random_start = true varies the runs"
+                "every seed gave the same result, so there is no confidence interval. If the "
+                "scenario uses traces, set channel.random_start = true to make the seeds differ"
             )
         return found
 
@@ -123,6 +124,13 @@ class Study:
 
     def tables(self) -> dict[str, bytes]:
         return {f"{name}.csv": as_safe_csv(rows) for name, rows in self._rows().items()}
+
+    @cached_property
+    def _by_variant(self) -> dict[str, list[StudyRun]]:
+        runs: dict[str, list[StudyRun]] = {}
+        for run in self.runs:
+            runs.setdefault(run.variant, []).append(run)
+        return runs
 
     def _rows(self) -> dict[str, list[Sequence[object]]]:
         metrics = list(self.runs[0].results.metrics)

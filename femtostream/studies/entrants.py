@@ -49,7 +49,7 @@ class Field:
         first = self.settings[0]
         rules = f"{self.conventions.name.title()}'s rules"
         if self.conventions.in_slots:
-            rules = f"slots of {first.setup.slot_seconds:g} s"
+            rules = f"emulated in steps of {first.setup.slot_seconds:g} s"
         return f"{first.chunks:,} chunks of {Path(self.video).name}; {rules}"
 
     def plan(self) -> dict[str, Any]:

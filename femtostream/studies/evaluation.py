@@ -205,6 +205,6 @@ def _write_report(
 
     played = pages.worst_traces(evaluation)
     name = show if show in played else played[0]
-    lead = f"{len(played):,} traces; {field.description}."
+    lead = f"{len(played):,} trace{'s' * (len(played) != 1)}; {field.description}."
     html = pages.evaluation_page(evaluation, lead, name, field.reading.trace(files[name], None))
     write_files(evaluation.folder, {REPORT_FILE: html.encode(errors="backslashreplace")})

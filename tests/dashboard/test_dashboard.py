@@ -12,7 +12,7 @@ import femtostream
 from femtostream import Dashboard, InputError
 from femtostream.dashboard.frame import MAX_POINTS, Series
 from femtostream.results.tables import SlotRow
-from support import COMMAND, GOLDEN, lively_scenario, run_quickly, table_bytes
+from support import COMMAND, GOLDEN, lively_scenario, run_quickly, table_bytes, table_scenario
 
 NAME = "<b>mine</b>"
 SCENARIO = lively_scenario(name=NAME, slots=60, policy={"name": "airtime"})
@@ -134,6 +134,28 @@ def test_the_quality_chart_holds_between_the_ends_of_chunks_but_not_in_a_stall()
     assert Series(rows).columns()["quality"] == [None, 0.5, 0.5, None, 0.9]
 
 
+def test_a_chunk_after_a_stall_reaches_back_and_another_measure_is_no_zero():
+    states = [(0, 1, 0.5), (1, 0, None), (0, 0, None), (0, 0, None), (0, 1, 0.9), (0, 1, None)]
+    rows = [SlotRow(slot, 1, 0, 0, 0, *it, 0, 0, 0, 0) for slot, it in enumerate(states)]
+    assert Series(rows).columns()["quality"] == [0.5, None, 0.9, 0.9, 0.9, 0.9]
+
+
+@pytest.mark.needs("chromium")
+def test_a_replay_opens_on_a_user_who_watches_and_shows_a_lone_chunk_before_a_stall(local_page):
+    users = [{"id": "late", "start_slot": 99}, {"id": "u", "chunks": 4}]
+    rates = "0,h,late,1 0,h,u,99 2,h,u,0"
+    with Dashboard() as board:
+        board.replay(run_quickly(table_scenario(rates, users=users, slots=20)))
+        local_page.goto(board.url)
+        local_page.locator("#facts").get_by_text("buffer").wait_for()
+        assert local_page.inner_text("#detail-title") == "User u"
+        local_page.locator("#slider").fill("15")
+        local_page.locator("#now-quality").get_by_text("stalled").wait_for()
+        blue = """it => it.getContext('2d').getImageData(0, 0, it.width, it.height).data
+            .filter((value, n, all) => n % 4 == 2 && value == 0xb2 && all[n + 1] == 255).length"""
+        assert local_page.locator("#quality").evaluate(blue) >= 6
+
+
 def painted(page, canvas):
     pixels = "it.getContext('2d').getImageData(0, 0, it.width, it.height).data"
     return page.locator(canvas).evaluate(f"it => {pixels}.filter(Boolean).length")
@@ -158,7 +180,10 @@ def test_the_page_steers_a_run_and_then_replays_it(local_page):
         running = threads.submit(femtostream.run, scenario, **options)
         try:
             page.get_by_role("button", name="Step").click()
-            page.get_by_text("1 of 60 slots").wait_for()
+            page.get_by_text("0.5 s of 30.0 s").wait_for()
+            page.get_by_text("User walker").wait_for()
+            page.select_option("#picker", "h0")
+            page.get_by_text("Helper h0").wait_for()
             assert page.locator("h1").inner_text() == NAME
 
             box = page.locator("#map").bounding_box()
@@ -169,7 +194,7 @@ def test_the_page_steers_a_run_and_then_replays_it(local_page):
                     break
             page.mouse.down()
             page.mouse.move(across + 150, box["y"] + down + 60, steps=3)
-            assert page.locator("#detail-title").inner_text() == "Node", "it could resize the map"
+            assert page.locator("#detail-title").inner_text() == "Helper h0", "it could resize"
             page.mouse.up()
             page.get_by_text("User walker").wait_for()
             page.select_option("#picker", "h1")
@@ -186,12 +211,12 @@ def test_the_page_steers_a_run_and_then_replays_it(local_page):
             ("h1", "off"),
         )
         page.get_by_text("The run is over").first.wait_for()
-        page.get_by_text("60 of 60 slots").wait_for()
+        page.get_by_text("30.0 s of 30.0 s").wait_for()
 
         board.replay(results)
         page.select_option("#picker", "walker")
         page.locator("#slider").fill("40")
-        page.get_by_text("41 of 60 slots").wait_for()
+        page.get_by_text("20.5 s of 30.0 s").wait_for()
         assert re.match(r"Playing · SSIM 0.9\d+ · buffer", page.locator("#facts").inner_text())
         assert all(painted(page, it) > 2000 for it in ("#map", "#quality", "#buffer", "#helpers"))
         page.set_viewport_size({"width": 360, "height": 700})

@@ -56,6 +56,16 @@ def test_a_replay_follows_each_player():
     assert frames[460]["users"][1]["state"] == "off"
 
 
+def test_the_quality_chart_keeps_to_one_measure_and_names_it():
+    series = frame_of(ReplaySource(run_quickly(mixed_scenario())), "tv", 0)["series"]
+    assert all(0.5 < it <= 1 for it in series["quality"] if it is not None)
+
+    # The summary has the measure of the first user by name, and slots.csv of the first chunk.
+    logs = {"tv": watch("tv"), "phone": watch("phone", "log-bitrate")}
+    frame = frame_of(ReplaySource(run_quickly(replayed_scenario(logs))), "tv", 0)
+    assert (frame["series_quality"], max(filter(None, frame["series"]["quality"]))) == ("SSIM", 0.9)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("is_mixed", [False, True])
 def test_a_replay_shows_of_a_player_what_was_live(is_mixed):
@@ -71,7 +81,7 @@ def test_a_replay_shows_of_a_player_what_was_live(is_mixed):
         finally:
             control(board, action="resume")
         replayed = frame_of(ReplaySource(running.result()), "phone", 479)
-    for key in ("scene", "users", "details", "gateways", "mixed_quality"):
+    for key in ("scene", "users", "details", "gateways", "mixed_quality", "series_quality"):
         assert live[key] == replayed[key]
     assert live["details"]["phone"]["player"]["stalls"]
     expected = ("dpp", "SSIM") if is_mixed else ("", "log-bitrate utility")
@@ -111,12 +121,14 @@ def test_the_page_opens_on_a_player_and_says_where_its_stalls_come_from(local_pa
         page.goto(board.url)
         page.get_by_text("Gateway tv").wait_for()
         page.locator("#slider").fill("330")
-        page.get_by_text("from the player's CMCD").wait_for()
+        page.get_by_text("what the player reports").wait_for()
         assert page.inner_text("#facts").startswith("Stalled · SSIM")
         page.select_option("#picker", "phone")
         page.get_by_text("estimated from the downloads").wait_for()
         pixels = "it.getContext('2d').getImageData(0, 0, it.width, it.height).data"
         for canvas in ("#rates", "#player-buffer"):
             assert page.locator(canvas).evaluate(f"it => {pixels}.filter(Boolean).length") > 2000
+        assert "the videos measured in SSIM" in page.inner_text("#quality-note")
+        assert page.locator("#quality").evaluate(f"it => {pixels}.filter(Boolean).length") > 2000
         page.select_option("#picker", "u")
         page.locator("#player-charts").wait_for(state="hidden")

@@ -52,7 +52,7 @@ def test_stalls_of_all_or_of_a_few_are_flagged():
     assert caution.startswith("stalls make the quality look better")
     others = " ".join(f"0,h{n},v{n},99" for n in range(30))
     (caution,) = cautions(f"0,h,u,8 {others}", **keys)
-    assert "1 of 31 stand still" in caution
+    assert "1 of 31 stalled" in caution
 
 
 def test_skips_are_flagged():
@@ -75,7 +75,7 @@ def test_skips_are_flagged():
         ({"users.0.x": 1, "users.0.y": 2}, "a table channel's rates ignore distance"),
         ({"helpers": [{"id": "h"}, {"id": "spare"}]}, "no link is given for the helper spare"),
         ({"video.join": 5}, "the video's last 4 chunks make no whole one"),
-        ({"users.0.start_slot": 50, "slots": 9}, "1 of the 1 users started no session"),
+        ({"users.0.start_slot": 50, "slots": 9}, "the only user started no session"),
         ({"faults": [{"kind": "beacons", "loss": 1, "slot": 900}]}, "faults.0: not used"),
         (
             {"video": None, "videos": [{"id": "a"}, {"id": "b"}], "users.0.video": "a"},
@@ -116,7 +116,7 @@ def test_unused_traces_and_idle_seeds_show_in_the_terminal_the_tables_and_the_re
 
     done = cli("compare", "s.toml", "--policy", "dpp,airtime", "--seeds", "2", "--out", "study")
     page = Path("study/report.html").read_text()
-    assert "±" not in done.stdout + page
+    assert not [it for it in ("±", "95%") if it in done.stdout + page]
     assert [line.endswith("1, 2") for line in done.stdout.splitlines()[1:3]] == [True, True]
     for text in (done.stderr, page, read_csv("study/summary.csv")[0]["cautions"]):
         assert unused in text

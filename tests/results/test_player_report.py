@@ -38,9 +38,9 @@ def test_the_summary_of_a_lone_player_counts_seconds_and_names_no_policy():
     assert float(lines["Median start-up (s)"]) == pytest.approx(1, abs=0.1)
     assert (lines["Stalls (from CMCD)"], lines["Mean rate played (Mb/s)"]) == ("1", "0.75")
     assert setup_line(results).startswith("1 gateway, seed")
-    assert timing_line(results).startswith("12 s (600 slots) in ")
+    assert timing_line(results).startswith("Emulated 12 s in ")
     results.summary["speed"] = 1
-    assert timing_line(results) == "12 s (600 slots), by the wall clock"
+    assert timing_line(results) == "Ran for 12 s in real time"
 
 
 def test_a_mixed_run_keeps_measures_of_quality_apart():
@@ -53,7 +53,7 @@ def test_a_mixed_run_keeps_measures_of_quality_apart():
     assert len(lines["mean quality (SSIM)"]) == 2
     assert max(lines["mean quality (SSIM)"]) <= 1
     assert max(lines["start-up (s)"]) < 2
-    assert setup_line(results).startswith("dpp, macro-diversity, 2 gateways")
+    assert setup_line(results).startswith("Policy dpp, 2 gateways")
     page = report_of(results)
     assert all(it in page for it in ("Playback buffer of u<", "Stalls (partly estimated)"))
     assert "<td>tv</td><td>from CMCD</td>" in page
@@ -122,7 +122,8 @@ def test_a_study_of_players_shows_start_up_in_seconds():
     run_quickly(mixed_scenario(), "mixed")
     assert cli("compare", "mixed", "--seeds", 1, "--jobs", 1, "--out", "study").returncode == 0
     page = Path("study/report.html").read_text(encoding="utf-8")
-    assert "<td>Median start-up (s)</td><td>1.0" in page
+    assert "<th>Median start-up (s)</th>" in page
+    assert "<td>1.0" in page
     assert "Quality in log-bitrate utility" in page
 
 

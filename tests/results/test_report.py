@@ -1,10 +1,12 @@
+import re
 from pathlib import Path
 
 import pytest
 
 import femtostream
-from femtostream.results.report.session_plots import buffer_chunks, stall_spans
-from support import GOLDEN, cli, lively_scenario, run_quickly, table_scenario
+from femtostream.results.report.scenario_plots import MAX_PROFILE_STEPS, video_profiles
+from femtostream.results.report.session_plots import buffer_slots, stall_spans
+from support import GOLDEN, cli, lively_scenario, run_quickly, saved, table_scenario
 
 PAPERS_FIGURES = {
     "topology",
@@ -26,7 +28,7 @@ def test_the_report_shows_the_papers_figures_offline_and_keeps_text_as_text(page
     results = run_quickly(lively_scenario(name=name), "out", report=True)
     requests = []
     page.on("request", lambda request: requests.append(request.url))
-    page.set_viewport_size({"width": 380, "height": 800})
+    page.set_viewport_size({"width": 360, "height": 800})
     url = Path("out/report.html").rename("alone.html").absolute().as_uri()
     page.goto(url)
     assert [it for it in requests if not it.startswith("data:")] == [url]
@@ -39,7 +41,7 @@ def test_the_report_shows_the_papers_figures_offline_and_keeps_text_as_text(page
         "[...document.images].filter(i => i.naturalWidth).map(i => i.parentNode.id)"
     )
     assert set(drawn) >= PAPERS_FIGURES
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 @pytest.mark.slow
@@ -63,13 +65,42 @@ def test_a_run_in_which_nothing_played_still_has_a_report():
     assert "none yet" in (run_quickly(scenario, report=True).folder / "report.html").read_text()
 
 
+def test_a_lone_users_report_speaks_of_seconds_and_has_no_false_plural():
+    results = run_quickly(table_scenario("0,h,u,99"), report=True)
+    text = (results.folder / "report.html").read_text().partition("<pre>")[0]
+    text = re.sub('base64,[^"]*', "", text)
+    assert "Median start-up (s)</dt><dd>1.00<" in text
+    assert not re.findall(r"slot|\b1 (?:user|session|helper|stall)s", text)
+
+
+def test_a_long_video_is_drawn_as_a_bounded_number_of_means():
+    rows = [f"{it},0,{1000 + 2000 * (it % 2)},0.5" for it in range(2 * MAX_PROFILE_STEPS)]
+    saved("\n".join(["chunk,level,bits,ssim", *rows]), "long.csv")
+    sizes, _ = video_profiles(run_quickly(table_scenario("0,h,u,9", video={"profile": "long.csv"})))
+    (line,) = sizes.figure.axes[0].lines
+    assert line.get_ydata().tolist() == [2] * 2 * MAX_PROFILE_STEPS
+    assert "mean of 2 chunks" in sizes.caption
+
+
 def test_the_drawn_buffer_and_stalls_by_hand():
     # Chunks 0 and 1 arrive in slots 1 and 2; the link is down from slot 3 to 5.
     users = [{"id": "u", "chunks": 4}]
     results = run_quickly(table_scenario("0,h,u,99 3,h,u,0 6,h,u,99", users=users))
     (session,) = results.sessions
-    assert buffer_chunks(session, results.chunks).tolist() == [0, 1, 1, 0, 0, 0, 1, 2, 1, 0]
-    assert stall_spans(session, results.chunks, results.library.timelines["video"]) == [(4, 4)]
+    timeline = results.library.timelines["video"]
+    assert buffer_slots(session, results.chunks, timeline).tolist() == [
+        0,
+        1,
+        1,
+        0,
+        0,
+        0,
+        1,
+        2,
+        1,
+        0,
+    ]
+    assert stall_spans(session, results.chunks, timeline) == [(4, 4)]
 
 
 @pytest.mark.parametrize(

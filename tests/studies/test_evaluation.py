@@ -155,7 +155,7 @@ def test_the_command_uses_workers_and_gives_the_same_tables(traces):
     saved("no trace", "traces/notes.txt")
     done = cli("evaluate", traces, "--policy", "bola,fixed", "--chunks", 10, "--out", "cli")
     assert done.returncode == 0, done.stderr
-    assert "less bola" in done.stdout
+    assert "minus bola" in done.stdout
     assert "notes.txt" in done.stderr
     evaluate(traces)
     for name in ("traces.csv", "chunks.csv", "summary.csv"):

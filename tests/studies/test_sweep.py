@@ -140,7 +140,7 @@ def test_compare_writes_a_page_in_which_a_label_stays_text(page):
     assert (done.returncode, "±" in done.stdout) == (0, True)
     assert read_csv("out/runs.csv")[0]["variant"] == f"'{label}"
     page.goto(Path("out/report.html").absolute().as_uri())
-    assert page.locator("th").nth(1).inner_text() == label
+    assert page.locator("td").first.inner_text() == label
     for figure in ("quality-stalls", "cdf-quality"):
         assert page.locator(f"#{figure} img").evaluate("it => it.naturalWidth") > 0
 
@@ -151,6 +151,7 @@ def test_reproduce_judges_each_claim_and_says_so_when_one_fails():
     assert len(claims) == len(read_csv("out/claims.csv")) == 13
     # In 12 slots the mobile user has walked 1.2 m.
     assert claims["The mobile user is handed from helper to helper"] == "does not hold"
+    assert "90.0 (180 slots)" in [row["paper"] for row in read_csv("out/claims.csv")]
     assert "only a trial" in Path("out/report.html").read_text()
 
 

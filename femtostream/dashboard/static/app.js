@@ -1,5 +1,5 @@
 // Connects to the feed, draws its newest frame, and sends the controls.
-import { number } from "./axes.js";
+import { number, seconds } from "./axes.js";
 import { drawChart } from "./chart.js";
 import { drawDetail } from "./detail.js";
 import { NetworkMap, drawLegend } from "./map.js";
@@ -13,13 +13,13 @@ const STATES = {
   replay: ["Replay", "good", ""],
   ended: ["Ended", "", "The run is over. Replay it with: femtostream dashboard DIR"],
   "no-run": ["Waiting", "", "The run has not started yet."],
-  "no-emulator": ["Waiting", "bad", "The broker is there, but no emulator answers under this run id."],
+  "no-emulator": ["Waiting", "bad", "The dashboard has reached the broker, but no emulator answers. Check that it is running, and check --run-id."],
   "no-broker": ["No broker", "bad", "The dashboard cannot reach the broker. It keeps trying."],
   disconnected: ["Disconnected", "bad", "The dashboard's server does not answer. This page keeps trying."],
   locked: ["Locked", "bad", "This dashboard needs its token: open the address that ends in #token=…"],
 };
 
-let socket, state = "connecting", frame = null, focus = null, complaint = "", drawing = false, prepared = "", replaying = false;
+let socket, state = "connecting", frame = null, focus = null, complaint = "", drawing = false, prepared = "", replaying = false, picked = false;
 const replay = { slot: 0, playing: false, speed: 10, at: 0 };
 const map = new NetworkMap($("map"), pick, (node, x, y) => control({ action: "move", node, x, y }));
 
@@ -29,7 +29,10 @@ function connect() {
   socket.onmessage = (event) => {
     const update = JSON.parse(event.data);
     if (state === "live" && update.state === "replay") replay.slot = frame.slot, wish();
+    const opens = !frame && update.frame;
     [state, frame, replaying] = [update.state, update.frame ?? frame, update.state === "replay"];
+    if (opens && replaying) seek(openingSlot());
+    if (frame && !picked) follow();
     redraw();
   };
   socket.onclose = async () => {
@@ -45,9 +48,24 @@ function wish() {
 }
 
 function pick(node) {
-  focus = node || null;
+  if (!node) return;
+  [focus, picked] = [node, true];
   wish();
   redraw();
+}
+
+// Until somebody picks a node, the panel shows the first gateway, or else a user who is watching.
+function follow() {
+  const { users, gateways = [] } = frame, watching = users.filter((it) => it.state !== "idle" && it.state !== "off");
+  const user = watching.find((it) => it.id === focus) ?? watching.find((it) => it.state === "playing") ?? watching[0];
+  const node = gateways[0] ?? user?.id ?? focus ?? users[0]?.id ?? null;
+  if (node !== focus) (focus = node), wish();
+}
+
+// A run's first slot has nothing to show, so a replay opens in the middle of the playing.
+function openingSlot() {
+  const { slot, quality } = frame.series, playing = slot.filter((_, n) => quality[n] !== null), slots = playing.length ? playing : slot;
+  return Math.round(slots[slots.length >> 1] ?? 0);
 }
 
 async function control(command) {
@@ -85,16 +103,16 @@ function draw() {
   if (!frame) return;
 
   const { scene } = frame, signature = JSON.stringify([scene, replaying]);
-  if (!prepared && frame.gateways?.length) pick(frame.gateways[0]);
   if (prepared !== signature) (prepared = signature), prepare(scene);
   document.querySelector("main").className = tone === "bad" ? "stale" : "";
-  const total = scene.slots ? ` of ${scene.slots.toLocaleString("en")}` : "";
-  $("time").textContent = `${(frame.slot + 1).toLocaleString("en")}${total} slots · ${((frame.slot + 1) * scene.slot_seconds).toFixed(1)} s`;
+  const total = scene.slots ? ` of ${seconds(scene.slots, scene.slot_seconds)}` : "";
+  $("time").textContent = seconds(frame.slot + 1, scene.slot_seconds) + total;
+  $("slider").setAttribute("aria-valuetext", $("time").textContent);
   $("pause").textContent = paused ? (replaying ? "Play" : "Resume") : "Pause";
   showSpeed(replaying ? replay.speed : frame.speed);
   $("slider").value = replay.slot;
   if (document.activeElement !== $("picker")) $("picker").value = focus ?? "";
-  $("hint").textContent = !scene.movable ? "This channel has no positions." : live ? "Drag a user to move it." : "";
+  $("hint").textContent = !scene.movable ? "This scenario has no positions, so the layout is schematic." : live ? "Click a user or a helper. Drag a user to move it." : "Click a user or a helper.";
   map.draw(frame, focus, live && scene.movable);
   drawDetail(frame, focus, live);
   drawCharts();
@@ -105,10 +123,12 @@ function prepare(scene) {
   $("name").textContent = scene.name;
   const { helpers, users, gateways = [] } = frame, numeric = users.filter((it) => !gateways.includes(it.id));
   const counts = [[helpers, "helper"], [numeric, "user"], [gateways, "gateway"]].filter(([nodes]) => nodes.length).map((it) => counted(...it));
-  $("about").textContent = [scene.policy, ...counts, scene.clock === "realtime" ? "real time" : gateways.length ? "" : "lockstep"].filter(Boolean).join(" · ");
-  $("picker").replaceChildren(new Option("Pick a node", ""), ...[...frame.helpers, ...frame.users].map((it) => new Option(it.id)));
+  $("about").textContent = [scene.policy && `policy ${scene.policy}`, ...counts, scene.clock === "realtime" && "real time"].filter(Boolean).join(" · ");
+  $("picker").replaceChildren(...[...users, ...helpers].map((it) => new Option(it.id)));
   $("speed").replaceChildren(...SPEEDS.map((it) => new Option(`${it}×`, it)));
   if (!replaying && scene.clock === "lockstep") $("speed").add(new Option("fastest", ""));
+  $("step").title = `Advance by ${seconds(1, scene.slot_seconds)}`;
+  $("lag-card").hidden = scene.clock !== "realtime" && !gateways.length; // otherwise the clock waits for every node
   $("slider").hidden = !replaying;
   $("slider").max = Math.max(scene.slots - 1, 0);
   drawLegend($("legend"), scene);
@@ -126,18 +146,23 @@ function showSpeed(speed) {
 
 function drawCharts() {
   const { scene, series } = frame, now = Math.max(series.slot.findLastIndex((it) => it <= frame.slot), 0);
-  const chart = (id, values, y, unit, empty = "No slot has finished yet.") => {
-    const line = values.map((it, n) => [series.slot[n] * scene.slot_seconds, it]), cursor = frame.slot * scene.slot_seconds;
-    const x = { label: "time (s)", include: [0, Math.max(cursor, 0)] };
-    drawChart($(id), { x, y, line, empty, cursor: replaying ? cursor : undefined });
+  const times = series.slot.map((it) => (it + 1) * scene.slot_seconds);
+  const chart = (id, values, y, unit, empty = "The run has not started yet.", spans = []) => {
+    const line = values.map((it, n) => [times[n], it]), cursor = (frame.slot + 1) * scene.slot_seconds;
+    const x = { label: "time (s)", include: [0, cursor, times.at(-1) ?? 0] };
+    drawChart($(id), { x, y, line, empty, spans, cursor: replaying ? cursor : undefined });
     $(`now-${id}`).textContent = values[now] == null ? "" : number(values[now], id === "quality" ? 4 : 3) + unit;
   };
-  if (frame.mixed_quality) chart("quality", [], {}, "", "No mean: the videos' measures differ.");
-  else chart("quality", series.quality, { label: scene.quality, include: scene.quality_range }, "", "Nothing has played yet.");
+  const measure = frame.series_quality || scene.quality, stalls = [];
+  series.stalled_share.forEach((share, n) => {
+    if (share === 1) stalls.push([series.stalled_share[n - 1] === 1 ? stalls.pop()[0] : (times[n - 1] ?? 0), times[n]]);
+  });
+  chart("quality", series.quality, { label: measure, include: measure === scene.quality ? scene.quality_range : [] }, "", "No chunk has finished playing yet.", stalls);
+  if (series.stalled_share[now] === 1) $("now-quality").textContent = "stalled";
+  $("quality-note").textContent = `The mean over ${frame.mixed_quality ? `the videos measured in ${measure}` : "all users"}.${stalls.length ? " Shaded: all are stalled." : ""}`;
   chart("backlog", series.backlog_mbit, { label: "Mbit", include: [0] }, " Mbit");
   chart("stalled", series.stalled_share.map((it) => it && 100 * it), { label: "% of sessions", include: [0] }, "%", "No session has started yet.");
-  if (scene.clock === "realtime" || frame.gateways?.length) chart("lag", series.lag_ms, { label: "ms", include: [0] }, " ms");
-  else chart("lag", [], {}, "", "None: lockstep waits for all nodes.");
+  if (!$("lag-card").hidden) chart("lag", series.lag_ms, { label: "ms", include: [0] }, " ms");
 }
 
 $("pause").onclick = () => {

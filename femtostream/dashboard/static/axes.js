@@ -12,7 +12,13 @@ export function surface(canvas) {
 }
 
 export function number(value, digits = 3) {
-  return value.toLocaleString("en", { maximumSignificantDigits: digits });
+  return (value + 0).toLocaleString("en", { maximumSignificantDigits: digits }); // the sum turns -0 into 0
+}
+
+// With enough decimals to tell one slot from the next.
+export function seconds(slots, slotSeconds) {
+  const digits = Math.min((String(+slotSeconds.toFixed(3)).split(".")[1] ?? "").length, 3);
+  return `${(slots * slotSeconds).toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits })} s`;
 }
 
 // Round values within the range, with their labels.

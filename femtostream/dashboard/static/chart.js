@@ -28,12 +28,19 @@ export function drawChart(canvas, { x, y, line = [], area = [], limit = [], span
     pen.beginPath();
     values.forEach(([across, up], n) => {
       if (up === null) return;
-      if (values[n - 1]?.[1] == null) pen.moveTo(toX(across) - 0.5, toY(up));
+      if (values[n - 1]?.[1] == null) pen.moveTo(toX(across), toY(up));
       pen.lineTo(toX(across), toY(up));
     });
     pen.stroke();
+    values.forEach(([across, up], n) => {
+      if (up === null || values[n - 1]?.[1] != null || values[n + 1]?.[1] != null) return;
+      pen.beginPath(); // a value with no neighbour makes no line
+      pen.arc(toX(across), toY(up), 2.5, 0, 2 * Math.PI);
+      pen.fill();
+    });
   }
-  for (const [across, up] of dots) pen.fillRect(toX(across) - 1.5, toY(up) - 1.5, 3, 3);
+  const half = dots.length < 20 ? 2.5 : 1.5;
+  for (const [across, up] of dots) pen.fillRect(toX(across) - half, toY(up) - half, 2 * half, 2 * half);
   for (const [across, up] of crosses) drawCross(pen, toX(across), toY(up), 3, RED);
   if (cursor !== undefined) {
     pen.fillStyle = INK;

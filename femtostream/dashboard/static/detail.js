@@ -1,6 +1,7 @@
 // The panel of the node that was picked. Ids go in as text, never as markup.
 import { number } from "./axes.js";
 import { drawChart } from "./chart.js";
+import { STATE_NAMES } from "./marks.js";
 import { showPlayer } from "./player.js";
 
 const $ = (id) => document.getElementById(id);
@@ -10,7 +11,7 @@ export function drawDetail(frame, focus, steerable) {
   const detail = frame.details[focus] ?? {};
   $("detail-title").textContent = user ? `${frame.gateways?.includes(focus) ? "Gateway" : "User"} ${focus}` : helper ? `Helper ${focus}` : "Node";
   $("switch").hidden = !(helper && steerable);
-  $("user-charts").hidden = !(user && detail.chunks);
+  $("user-charts").hidden = !user || frame.gateways?.includes(focus);
   $("player-charts").hidden = !detail.player;
   $("address").hidden = !detail.player?.url;
   showVideo(user && detail.stream ? `${detail.stream}/stream.mp4` : "");
@@ -18,19 +19,19 @@ export function drawDetail(frame, focus, steerable) {
   if (user && detail.player) showPlayer(frame, user, detail.player);
   else if (user) showUser(frame, user, detail);
   else if (helper) showHelper(frame, helper);
-  else $("facts").textContent = "Click a user or a helper on the map, or pick one here.";
+  else $("facts").textContent = "This run has no users.";
 }
 
 function showHelper(frame, helper) {
   const served = frame.links.filter(([from]) => from === helper.id).map(([, user]) => user);
-  $("facts").textContent = helper.off ? "Off." : `Sending ${Math.round(100 * helper.load)}% of this slot${served.length ? `, to ${served.join(", ")}` : ""}.`;
+  $("facts").textContent = helper.off ? "Off." : `Sending for ${Math.round(100 * helper.load)}% of the time${served.length ? `, to ${served.join(", ")}` : ""}.`;
   $("switch").textContent = helper.off ? "Switch on" : "Switch off";
   $("switch").value = helper.off ? "on" : "off";
 }
 
 function showQueues(queues) {
   const rows = Object.entries(queues || {}).sort((a, b) => b[1] - a[1]), table = document.createElement("table");
-  for (const cells of [["User", "Queue (Mbit)"], ...rows.map(([user, bits]) => [user, (bits / 1e6).toFixed(2)])]) {
+  for (const cells of [["User", "Still to send (Mbit)"], ...rows.map(([user, bits]) => [user, (bits / 1e6).toFixed(2)])]) {
     const row = table.insertRow();
     for (const text of cells) row.appendChild(document.createElement(row.rowIndex ? "td" : "th")).textContent = text;
   }
@@ -49,18 +50,17 @@ function showVideo(url) {
 function showUser(frame, user, { session, chunk_slots = 1, lengths_slots = [], chunks: rows = [] }) {
   const chunks = rows.map(([chunk, helper, level, requested, playable, played, skipped], n) => ({ chunk, helper, level, requested, playable, played, skipped, slots: lengths_slots[n] ?? chunk_slots }));
   const seconds = frame.scene.slot_seconds, buffer = bufferOverTime(chunks, frame.slot, seconds);
-  const facts = [user.state[0].toUpperCase() + user.state.slice(1)];
+  const facts = [STATE_NAMES[user.state]];
   if (user.quality !== null) facts.push(`${frame.scene.quality} ${number(user.quality, 4)}`);
   if (chunks.length) facts.push(`buffer ${number(buffer.at(-1)[1])} s`, `session ${session}`);
-  if (chunks.some((it) => it.skipped)) facts.push("×\u00a0skipped");
   $("facts").textContent = facts.join(" · ");
-  if (!chunks.length) return;
+  const none = user.state === "idle" || user.state === "off" ? "This user is not watching now." : "No chunk has been requested yet.";
 
-  drawChart($("buffer"), { x: { label: "time (s)" }, y: { label: "buffer (s)", include: [0] }, line: buffer.map(([slot, held]) => [slot * seconds, held]) });
+  drawChart($("buffer"), { x: { label: "time (s)" }, y: { label: "buffer (s)", include: [0] }, line: chunks.length ? buffer.map(([slot, held]) => [(slot + 1) * seconds, held]) : [], empty: none });
   const helpers = [...new Set(chunks.map((it) => it.helper))].sort(), stride = Math.ceil(helpers.length / 6);
   const perChunk = (id, y, value) => {
     const points = (skipped) => chunks.filter((it) => it.skipped === skipped).map((it) => [it.chunk, value(it)]);
-    drawChart($(id), { x: { label: "chunk", step: 1 }, y, dots: points(false), crosses: points(true) });
+    drawChart($(id), { x: { label: "chunk", step: 1 }, y, dots: points(false), crosses: points(true), empty: "" });
   };
   perChunk("levels", { label: "level", include: [0], step: 1 }, (it) => it.level);
   const names = helpers.map((name, n) => [n, name]).filter(([n]) => n % stride === 0);

@@ -112,11 +112,11 @@ export function drawLegend(element, scene) {
     paint(surface(canvas).pen);
   };
   element.replaceChildren();
-  entry("", "helper, filled by load", (pen) => drawHelper(pen, 9, 9, 6, 0.6, false));
-  entry("", "off", (pen) => drawHelper(pen, 9, 9, 6, 0, true));
-  entry("", "serving", (pen) => ((pen.fillStyle = "#0072b288"), pen.fillRect(0, 8, 18, 2)));
+  entry("", "helper (access point), filled by load", (pen) => drawHelper(pen, 9, 9, 6, 0.6, false));
+  entry("", "helper off", (pen) => drawHelper(pen, 9, 9, 6, 0, true));
+  entry("", "sending", (pen) => ((pen.fillStyle = "#0072b288"), pen.fillRect(0, 8, 18, 2)));
   for (const state of ["idle", "starting", "stalled", "playing"]) {
-    entry("", state, (pen) => drawUser(pen, 9, 9, 5, state, qualityColour(0.7)));
+    entry("", state === "idle" ? "user not watching" : state, (pen) => drawUser(pen, 9, 9, 5, state, qualityColour(0.7)));
   }
   const [low, high] = scene.quality_range.map((it) => number(it, 4));
   entry(`${scene.quality} ${low}`, high, (pen) => {

@@ -3,6 +3,8 @@ import { GREY, INK, RED } from "./axes.js";
 
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 
+export const STATE_NAMES = { idle: "Idle", starting: "Starting", playing: "Playing", stalled: "Stalled", off: "Off" };
+
 export function qualityColour(share) {
   const place = Math.min(Math.max(share, 0), 0.9999) * 4, low = VIRIDIS[Math.floor(place)], high = VIRIDIS[Math.floor(place) + 1];
   return `rgb(${low.map((it, n) => Math.round(it + (high[n] - it) * (place % 1)))})`;

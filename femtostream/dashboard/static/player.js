@@ -1,17 +1,18 @@
 // The panel of a gateway: the last minute of its outside player.
 import { number } from "./axes.js";
 import { drawChart } from "./chart.js";
+import { STATE_NAMES } from "./marks.js";
 
 const $ = (id) => document.getElementById(id);
 const SOURCES = {
-  cmcd: "Buffer and stalls are from the player's CMCD.",
-  estimated: "Buffer and stalls are estimated from the downloads, since the player sends no CMCD.",
+  cmcd: "Buffer and stalls are what the player reports in its requests (CMCD).",
+  estimated: "Buffer and stalls are estimated from the downloads, since the player does not report them (it sends no CMCD).",
 };
 const GAP_SECONDS = 0.5;
 
 export function showPlayer(frame, user, { url, source, measure, session, level, quality, stall_seconds, samples, stalls }) {
   const seconds = frame.scene.slot_seconds, [, link, , chosen, buffer] = (user.state !== "off" && samples.at(-1)) || [];
-  const facts = [user.state[0].toUpperCase() + user.state.slice(1)];
+  const facts = [STATE_NAMES[user.state]];
   if (quality !== null) facts.push(`${measure} ${number(quality, 4)}`);
   if (link != null) facts.push(`link ${number(link)} Mb/s`);
   if (level !== null) facts.push(`level ${level}${chosen == null ? "" : ` at ${number(chosen)} Mb/s`}`);
@@ -28,5 +29,5 @@ export function showPlayer(frame, user, { url, source, measure, session, level, 
   const x = { label: "time (s)", include: [((samples[0]?.[0] ?? 0) + 1) * seconds, (frame.slot + 1) * seconds] };
   const y = (label) => ({ label, include: [0] }), waiting = "The link starts with the first request.";
   drawChart($("rates"), { x, y: y("rate (Mb/s)"), limit: column(1), area: column(2), line: column(3), spans: stalls, empty: frame.slot < 0 ? waiting : "Nothing yet." });
-  drawChart($("player-buffer"), { x, y: y("buffer (s)"), line: column(4), spans: stalls, empty: "No video has been asked for that a manifest explains." });
+  drawChart($("player-buffer"), { x, y: y("buffer (s)"), line: column(4), spans: stalls, empty: "No video segment has been recognised yet." });
 }

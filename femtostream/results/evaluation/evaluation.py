@@ -11,6 +11,7 @@ from femtostream.errors import InputError, suggestion
 from femtostream.results.dataframes import to_dataframe
 from femtostream.results.evaluation.scores import line_start
 from femtostream.results.evaluation.tables import DownloadRow, TraceRow
+from femtostream.results.labels import quality_style
 from femtostream.results.study import Estimate
 
 if TYPE_CHECKING:
@@ -96,7 +97,9 @@ class Evaluation:
         """A table with its header: the means, or their differences from the first policy's."""
         baseline = self.policies[0]
         names = [self.quality_label if it == "quality" else it for it, _ in METRICS.values()]
-        rows = [[f"less {baseline}" if paired else "", "traces", *names]]
+        rows = [[f"minus {baseline}" if paired else "", "traces", *names]]
+        styles = {metric: style for metric, (_, style) in METRICS.items()}
+        styles["quality"] = quality_style(max((it.quality for it in self.traces), default=0))
         for policy in self.policies[paired:]:
             estimates = [
                 self.difference(policy, baseline, it) if paired else self.estimate(policy, it)
@@ -104,10 +107,16 @@ class Evaluation:
             ]
             cells = [
                 _shown(it, style, "+" * paired)
-                for it, (_, style) in zip(estimates, METRICS.values(), strict=True)
+                for it, style in zip(estimates, styles.values(), strict=True)
             ]
             rows.append([policy, f"{estimates[0].n if estimates[0] else 0:,}", *cells])
         return rows
+
+    def means_line(self) -> str:
+        """What `shown_means` holds. It speaks of intervals only if there are any."""
+        if all(len(rows) < 2 for rows in self._by_policy.values()):
+            return "Each policy played one trace, so there are no confidence intervals."
+        return "Each number is a mean over the traces; ± gives its 95% confidence interval."
 
     @cached_property
     def _by_policy(self) -> dict[str, list[TraceRow]]:

@@ -6,29 +6,31 @@ from statistics import fmean
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from femtostream import __version__
 from femtostream.emulator.world import Trace
 from femtostream.results.evaluation.evaluation import Evaluation
-from femtostream.results.report.page import figure_section, notice, page, table
+from femtostream.results.report.glossary import cdf_note, evaluation_terms
+from femtostream.results.report.page import figure_section, notice, page, paragraph, table
+from femtostream.results.report.series import draw_cdfs, legend_below, shortened
 from femtostream.results.report.style import (
     BLUE,
     GREY,
     ORANGE,
     RED,
     Plot,
+    legend_above,
     new_axes,
     report_style,
-    series_label,
     series_style,
 )
+from femtostream.results.report.time_axis import TIME_LABEL
 
 _WORST_TRACES = 10
 _MAX_NOTICES = 10
 _MAX_POINTS = 400
-_LABEL_CHARACTERS = 32
+_LABEL_CHARACTERS = 20
+_MAX_TIME_LINES = 8
 
 
 def worst_traces(evaluation: Evaluation) -> list[str]:
@@ -47,49 +49,48 @@ def evaluation_page(evaluation: Evaluation, lead: str, name: str, trace: Trace) 
     if len(problems) > _MAX_NOTICES:
         body.append(notice(f"{len(problems):,} were left out in all; evaluation.json lists them"))
     header, *rows = evaluation.shown_means()
-    body += ["<h2>Means over traces, with 95% intervals</h2>", table(header, rows)]
+    body += ["<h2>Results</h2>", paragraph(evaluation.means_line()), table(header, rows)]
+    body.append(evaluation_terms(evaluation))
     if len(evaluation.policies) > 1:
         header, *rows = evaluation.shown_means(paired=True)
-        body += ["<h2>Differences, paired by trace</h2>", table(header, rows)]
+        note = paragraph(f"Each policy minus {evaluation.policies[0]}, on the same traces.")
+        body += ["<h2>Differences</h2>", note, table(["", *header[1:]], rows)]
     with report_style():
-        body.append(figure_section("All traces", [*_cdfs(evaluation), _parts(evaluation)]))
+        plots = [*_cdfs(evaluation), _parts(evaluation)]
+        body.append(figure_section("All traces", plots, cdf_note("traces")))
         body += ["<h2>The worst traces</h2>", _worst_table(evaluation)]
-        body.append(figure_section(f"Time line of {name}", _time_line(evaluation, name, trace)))
+        plots, count = _time_line(evaluation, name, trace), len(evaluation.policies)
+        note = f"The first {_MAX_TIME_LINES} of {count:,} policies." * (count > _MAX_TIME_LINES)
+        body.append(figure_section(f"Time line of {name}", plots, note))
     body.append(f"<footer>Made by femtostream {escape(__version__)}.</footer>")
     return page("Evaluation", body)
 
 
 def _cdfs(evaluation: Evaluation) -> Iterator[Plot]:
-    for metric, title, unit in (
-        ("qoe", "QoE", "QoE"),
-        ("bitrate_mbps", "Bitrate", "mean nominal Mb/s"),
-        ("quality", "Quality", evaluation.quality_label),
-        ("stall_seconds", "Stalls", "seconds stalled"),
-        ("startup_seconds", "Start-up", "seconds"),
+    for metric, title, unit, caption in (
+        ("qoe", "QoE", "QoE", "The score of the session on each trace."),
+        ("bitrate_mbps", "Bitrate", "bitrate (Mb/s)", "The mean bitrate of the chosen levels."),
+        ("quality", "Quality", evaluation.quality_label, "The mean quality of the chunks."),
+        ("stall_seconds", "Stalls", "time stalled (s)", "How long playback stood still in all."),
+        ("startup_seconds", "Start-up", "start-up (s)", "The wait before playback began."),
     ):
-        figure, axes = new_axes(unit, "share of traces")
-        for index, policy in enumerate(evaluation.policies):
-            if values := sorted(evaluation.values(policy, metric).values()):
-                places = np.unique(np.linspace(0, len(values) - 1, _MAX_POINTS).astype(int))
-                x, y = [values[0], *np.take(values, places)], [0, *(places + 1) / len(values)]
-                axes.step(
-                    x, y, where="post", label=_label(policy), **series_style(index, marker="")
-                )
+        figure, axes = new_axes(unit, "share of traces at or below")
+        draw_cdfs(
+            axes, {it: list(evaluation.values(it, metric).values()) for it in evaluation.policies}
+        )
         every = [getattr(it, metric) for it in evaluation.traces]
-        caption = "The share of traces at or below each value."
         low, high = np.percentile(every, [10, 90])
         if max(every) - min(every) > 8 * (high - low) and max(map(abs, every)) > 20:
             axes.set_xscale("symlog", linthresh=max(1, 10 ** int(np.log10(max(high, 1)))))
             axes.xaxis.set_major_formatter("{x:g}")
             axes.set_xlim(left=min(every) * 1.2 if min(every) < 0 else -0.05)
             caption += " Far from 0 the scale is logarithmic."
-        _legend(figure)
         yield Plot(f"cdf-{metric}", title, caption, figure)
 
 
 def _parts(evaluation: Evaluation) -> Plot:
     policies = evaluation.policies
-    figure, axes = new_axes("mean for a chunk", "", max(3.4, 1.2 + 0.35 * len(policies)))
+    figure, axes = new_axes("QoE points for each chunk", "", max(3.1, 1.2 + 0.35 * len(policies)))
 
     def means(metric: str) -> list[float]:
         return [fmean(evaluation.values(it, metric).values() or [0]) for it in policies]
@@ -100,11 +101,12 @@ def _parts(evaluation: Evaluation) -> Plot:
     stalling = np.negative(means("stall_penalty"))
     axes.barh(places, stalling, 0.6, switching, color=RED, label="stalls")
     axes.plot(means("qoe"), places, "D", color="white", markeredgecolor="black", label="QoE")
-    axes.set_yticks(places, [_label(it) for it in policies])
+    axes.set_yticks(places, [shortened(it, _LABEL_CHARACTERS) for it in policies])
     axes.invert_yaxis()
     axes.use_sticky_edges = False
-    figure.legend(loc="outside upper center", ncols=4)
-    return Plot("parts", "The parts of the QoE", "QoE is the bitrate less two penalties.", figure)
+    legend_above(figure)
+    caption = "QoE is the bitrate minus a penalty for switches of level and one for stalls."
+    return Plot("parts", "The parts of the QoE", caption, figure)
 
 
 def _worst_table(evaluation: Evaluation) -> str:
@@ -121,18 +123,18 @@ def _worst_table(evaluation: Evaluation) -> str:
         ]
         for name in worst_traces(evaluation)[:_WORST_TRACES]
     ]
-    note = "<p>Each policy's QoE, with its time stalled.</p>"
+    note = paragraph("Each policy's QoE on the trace, and in brackets how long it stalled.")
     return note + table(["Trace", "Link (Mb/s)", *evaluation.policies], rows)
 
 
 def _time_line(evaluation: Evaluation, name: str, trace: Trace) -> list[Plot]:
-    rates, rate_axes = new_axes("seconds", "Mb/s")
-    buffers, buffer_axes = new_axes("seconds", "buffer (s)")
+    rates, rate_axes = new_axes(TIME_LABEL, "rate (Mb/s)")
+    buffers, buffer_axes = new_axes(TIME_LABEL, "buffer (s)")
     end, top = 0.0, 0.0
-    for index, policy in enumerate(evaluation.policies):
+    for index, policy in enumerate(evaluation.policies[:_MAX_TIME_LINES]):
         if not (rows := evaluation.chunks_of(policy, name)):
             continue
-        style = series_style(index, marker="", label=_label(policy))
+        style = series_style(index, marker="", label=policy)
         end, top = max(end, rows[-1].arrived_seconds), max(top, *(it.mbps for it in rows))
         times = [*(it.requested_seconds for it in rows), rows[-1].arrived_seconds]
         rate_axes.step(times, [*(it.mbps for it in rows), rows[-1].mbps], where="post", **style)
@@ -145,11 +147,14 @@ def _time_line(evaluation: Evaluation, name: str, trace: Trace) -> list[Plot]:
             points.append((time := it.arrived_seconds, buffer := it.buffer_seconds))
         buffer_axes.plot(*zip(*points, strict=True), linewidth=1, **style)
     _link(rate_axes, trace, end, top)
-    _legend(rates)
-    _legend(buffers)
+    legend_below(rate_axes, [*rate_axes.lines, *rate_axes.patches])
+    legend_below(buffer_axes, buffer_axes.lines)
+    caption = "The link's rate, and the bitrate that each policy chose. A trace repeats at its end."
     return [
-        Plot("rates", "Link and chosen rate", "The trace repeats when it ends.", rates),
-        Plot("buffer", "Buffer", "Playback stalls where it reaches 0.", buffers),
+        Plot("rates", "Link and chosen rate", caption, rates),
+        Plot(
+            "buffer", "Buffer", "The video that is ready to play. At 0, playback stalls.", buffers
+        ),
     ]
 
 
@@ -158,13 +163,3 @@ def _link(axes: Axes, trace: Trace, end: float, top_mbps: float) -> None:
     mbps = np.diff([trace.bits_by(it) for it in edges]) / np.diff(edges) / 1e6
     axes.stairs(mbps, edges, fill=True, color=GREY, alpha=0.25, label="link")
     axes.set_ylim(0, 1.1 * max(top_mbps, min(mbps.max(), 2 * top_mbps)))
-
-
-def _label(policy: str) -> str:
-    cut = len(policy) > _LABEL_CHARACTERS
-    return series_label(f"{policy[:15]}…{policy[-16:]}" if cut else policy)
-
-
-def _legend(figure: Figure) -> None:
-    longest = max(len(str(it.get_label())) for it in figure.axes[0].findobj(Line2D))
-    figure.legend(loc="outside upper center", ncols=4 if longest < 12 else 2, columnspacing=1.2)

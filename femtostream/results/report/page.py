@@ -8,6 +8,8 @@ from string import Template
 
 from femtostream.results.report.style import Plot
 
+_SHORT_NAME_CHARACTERS = 24
+
 
 def page(title: str, body: Iterable[str]) -> str:
     template = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
@@ -19,7 +21,15 @@ def notice(text: str) -> str:
     return f'<p class="notice">{escape(text if is_named else text[:1].upper() + text[1:])}</p>'
 
 
-def figure_section(title: str, plots: Iterable[Plot]) -> str:
+def paragraph(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def folded(summary: str, html: str) -> str:
+    return f"<details><summary>{escape(summary)}</summary>{html}</details>"
+
+
+def figure_section(title: str, plots: Iterable[Plot], note: str = "") -> str:
     figures = [
         f'<figure id="{escape(plot.name)}"><h3>{escape(plot.title)}</h3>'
         f"<figcaption>{escape(plot.caption)}</figcaption>"
@@ -27,11 +37,16 @@ def figure_section(title: str, plots: Iterable[Plot]) -> str:
         f'src="data:image/svg+xml;base64,{b64encode(plot.as_file("svg")).decode()}"></figure>'
         for plot in plots
     ]
-    return f'<h2>{escape(title)}</h2><div class="figures">{"".join(figures)}</div>'
+    heading = f"<h2>{escape(title)}</h2>{note and paragraph(note)}"
+    return f'{heading}<div class="figures">{"".join(figures)}</div>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], wordy: bool = False) -> str:
+    rows = list(rows)
     lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)]
     lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
     style = "table wordy" if wordy else "table"
-    return f'<div class="{style}"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>'
+    if not wordy and any(len(row[0]) > _SHORT_NAME_CHARACTERS for row in rows):
+        style += " named"
+    cells = "</tr><tr>".join(lines)
+    return f'<div class="{style}" tabindex="0"><table><tr>{cells}</tr></table></div>'

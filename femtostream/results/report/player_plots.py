@@ -21,7 +21,7 @@ from femtostream.results.report.style import (
     legend_above,
     new_axes,
 )
-from femtostream.results.report.time_axis import shade
+from femtostream.results.report.time_axis import TIME_LABEL, shade
 from femtostream.results.stalls import Stalls
 from femtostream.results.tables import PlaybackRow, SessionRow
 
@@ -82,25 +82,25 @@ def player_figures(course: Course) -> Iterator[Plot]:
 
 
 def _rates(course: Course) -> Plot:
-    figure, axes = new_axes("time (s)", "rate (Mb/s)")
+    figure, axes = new_axes(TIME_LABEL, "rate (Mb/s)")
     link, sent, chosen = map(course.means, _COLUMNS[:3])
     axes.stairs(sent, course.edges, fill=True, color=BLUE, alpha=0.18, lw=0, label="sent")
     axes.stairs(link, course.edges, baseline=None, color=GREY, lw=1.1, label="link", zorder=2)
-    caption = "What its link could carry, and what was sent"
+    caption = "The rate that its link could carry, and the rate that was sent"
     if np.isfinite(chosen).any():
         axes.stairs(chosen, course.edges, baseline=None, color=BLUE, lw=2, label="chosen", zorder=3)
-        caption = "What its link could carry, what was sent, and the level's rate that it chose"
+        caption = "The rate that its link could carry, the rate sent, and the bitrate it chose"
         if np.nanmax(link) > 20 * np.nanmax(chosen):
             axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.nanmax(chosen) or 1)))
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     axes.set_ylim(bottom=0)
     _finish(figure, axes, course)
-    caption += f"; means over {course.step_seconds:,.3g} s."
+    caption += f", as means over {course.step_seconds:,.3g} s."
     return Plot(f"user-rates-{course.user}", f"Rates of {course.user}", caption, figure)
 
 
 def _buffer(course: Course) -> Plot:
-    figure, axes = new_axes("time (s)", "buffer (s)")
+    figure, axes = new_axes(TIME_LABEL, "buffer (s)")
     axes.plot(course.edges[1:], course.means("buffer_seconds"), color=BLUE, lw=1.2, label="buffer")
     waits = [_startup(row, course.slot_seconds) for row in course.sessions]
     shade(axes, waits, GREY, 0.2, "start-up")
@@ -114,7 +114,7 @@ def _buffer(course: Course) -> Plot:
 
 
 def _quality(course: Course) -> Plot:
-    figure, axes = new_axes("time (s)", f"quality ({QUALITY_LABELS[course.measure or 'other']})")
+    figure, axes = new_axes(TIME_LABEL, f"quality ({QUALITY_LABELS[course.measure or 'other']})")
     quality = course.means("quality")
     axes.stairs(quality, course.edges, baseline=None, color=GREEN, lw=1.6, label="quality")
     _finish(figure, axes, course)

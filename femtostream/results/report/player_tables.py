@@ -26,7 +26,7 @@ def player_table(results: Results) -> Iterator[str]:
     header = "User|Buffer and stalls|Sessions|Median start-up (s)|Stalls|Stalled (s)|Played (s)"
     if rows:
         yield "<h2>Outside players</h2>"
-        yield _cut([*header.split("|"), "Rate (Mb/s)", "Switches", "Mean quality"], rows)
+        yield _cut([*header.split("|"), "Bitrate (Mb/s)", "Level switches", "Mean quality"], rows)
 
 
 def transfer_tables(results: Results) -> Iterator[str]:
@@ -55,9 +55,9 @@ def transfer_tables(results: Results) -> Iterator[str]:
     yield "<h2>Requests</h2>"
     yield _cut(("Kind", "Status", "Outcome", "Requests", "Sent (MB)", "Mean time (s)"), rows)
     if failures:
-        which = f"The first {_MAX_FAILURES}" if len(failures) == _MAX_FAILURES else "Those"
+        which = f"The first {_MAX_FAILURES}" if len(failures) == _MAX_FAILURES else "The"
         header = ("Time (s)", "User", "Request", "Status", "Outcome", "Note")
-        yield f"<details><summary>{which} that failed or have a note</summary>"
+        yield f"<details><summary>{which} requests that failed or have a note</summary>"
         yield f"{table(header, failures, wordy=True)}</details>"
 
 
@@ -80,8 +80,8 @@ def _player_row(sessions: Sequence[SessionRow], slot_seconds: float) -> list[str
 
 
 def _cut(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    more = f"<p>And {len(rows) - _MAX_ROWS:,} more rows.</p>" if len(rows) > _MAX_ROWS else ""
-    return table(header, rows[:_MAX_ROWS]) + more
+    more = f"<p>These are the first {_MAX_ROWS} of {len(rows):,} rows.</p>"
+    return table(header, rows[:_MAX_ROWS]) + more * (len(rows) > _MAX_ROWS)
 
 
 def _short(text: str) -> str:

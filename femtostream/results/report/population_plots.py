@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from femtostream.formats.videos.ladder import QUALITY_LABELS
-from femtostream.results.labels import counts_seconds, has_numeric_users, playback_source
+from femtostream.results.labels import has_numeric_users, playback_source
 from femtostream.results.metrics import per_user
 from femtostream.results.reader import Results, read_rows
-from femtostream.results.report.style import BLUE, Plot, new_axes, series_label, series_style
-from femtostream.results.report.time_axis import TimeAxis, thinned
+from femtostream.results.report.series import draw_cdfs
+from femtostream.results.report.style import BLUE, Plot, new_axes
+from femtostream.results.report.time_axis import TIME_LABEL, thinned
 from femtostream.results.tables import SlotRow
 
 
@@ -24,22 +25,27 @@ class _Measure(NamedTuple):
 
 
 _QUALITY = _Measure(
-    "quality", "Quality", "Each user's mean over its played chunks.", "", "users", "mean_quality"
+    "quality",
+    "Quality",
+    "Each user's mean quality over the chunks it played.",
+    "",
+    "users",
+    "mean_quality",
 )
 _MEASURES = (
     _Measure(
         "startup",
         "Start-up",
-        "Pre-buffering time of each session that began to play.",
-        "start-up ({unit})",
+        "How long each session waited before it began to play.",
+        "start-up (s)",
         "sessions",
         "startup_slots",
     ),
     _Measure(
         "rebuffering",
-        "Re-buffering",
+        "Stalls",
         "Each user's time in stalls, out of its time since playback began.",
-        "time re-buffering (%)",
+        "time stalled (%)",
         "users",
         "rebuffering_share",
     ),
@@ -53,9 +59,9 @@ _MEASURES = (
     ),
     _Measure(
         "buffering",
-        "All buffering",
-        "Each user's time pre-buffering or re-buffering, out of its time in sessions.",
-        "time buffering (%)",
+        "Start-up and stalls together",
+        "Each user's time waiting for video, out of its time in sessions.",
+        "time in start-up or stalls (%)",
         "users",
         "buffering_share",
     ),
@@ -66,33 +72,29 @@ def distributions(groups: Mapping[str, Sequence[Results]]) -> Iterator[Plot]:
     """Each group's runs are pooled into one line."""
     yield from _qualities(groups)
     firsts = [runs[0] for runs in groups.values()]
-    lengths = {results.scenario.slot_seconds for results in firsts}
-    in_seconds = len(lengths) > 1 or any(counts_seconds(it.scenario) for it in firsts)
-    unit = "s" if in_seconds else f"slots of {lengths.pop():g} s"
     source = playback_source([row for it in firsts for row in it.sessions if row.measure])
     for measure in _MEASURES:
         if measure.name == "skipped" and not any(has_numeric_users(it.scenario) for it in firsts):
             continue
         lines = {
-            name: [value for run in runs for value in _values(run, measure, in_seconds)]
+            name: [value for run in runs for value in _values(run, measure)]
             for name, runs in groups.items()
         }
         note = (
             f" For outside players it is {source}." if source and measure.name != "skipped" else ""
         )
-        label, caption = measure.label.format(unit=unit), measure.caption + note
-        yield from _cdf(measure._replace(label=label, caption=caption), lines)
+        yield from _cdf(measure._replace(caption=measure.caption + note), lines)
 
 
 def backlog(results: Results) -> Iterator[Plot]:
     rows = read_rows(results.folder, SlotRow)
     slots, mbit = thinned(np.fromiter((row.backlog_bits / 1e6 for row in rows), float))
     if len(slots):
-        time = TimeAxis.of(results)
-        figure, axes = new_axes(time.label, "backlog (Mbit)")
-        axes.plot(slots * time.per_slot, mbit, color=BLUE, linewidth=1)
+        figure, axes = new_axes(TIME_LABEL, "backlog (Mbit)")
+        axes.plot(slots * results.scenario.slot_seconds, mbit, color=BLUE, linewidth=1)
         axes.set_ylim(bottom=0)
-        yield Plot("backlog", "Backlog", "The sum of all queues at all helpers.", figure)
+        caption = "The video that users have requested and the helpers have not sent yet."
+        yield Plot("backlog", "Backlog", caption, figure)
 
 
 def _qualities(groups: Mapping[str, Sequence[Results]]) -> Iterator[Plot]:
@@ -122,25 +124,22 @@ def _cdf(measure: _Measure, lines: Mapping[str, list[float]]) -> Iterator[Plot]:
     if not pooled:
         return
     whose = measure.table
-    if len(lines) == 1:
-        whose = f"the {len(pooled):,} {whose if len(pooled) > 1 else whose[:-1]}"
-    figure, axes = new_axes(measure.label, f"share of {whose} (CDF)")
-    for index, (name, values) in enumerate(lines.items()):
-        if values:
-            style = series_style(index, marker="", linewidth=1.8, label=series_label(name))
-            axes.ecdf(values, **style).sticky_edges.y.clear()
+    if len(lines) == 1 and len(pooled) > 1:
+        whose = f"the {len(pooled):,} {whose}"
+    figure, axes = new_axes(measure.label, f"share of {whose} at or below")
+    draw_cdfs(axes, lines)
     if measure.column != "mean_quality":
         most = max(pooled) or 1
         axes.set_xlim(-0.02 * most, 1.04 * most)
     if not any(pooled):
         axes.text(0.5, 0.5, f"0 for all {measure.table}", ha="center", transform=axes.transAxes)
-    axes.set_ylim(0, 1.03)
-    yield Plot(f"cdf-{measure.name}", measure.title, measure.caption, figure)
+    alone = f" There is only one {measure.table[:-1]}." * (len(pooled) == len(lines) == 1)
+    yield Plot(f"cdf-{measure.name}", measure.title, measure.caption + alone, figure)
 
 
-def _values(run: Results, measure: _Measure, in_seconds: bool) -> list[float]:
+def _values(run: Results, measure: _Measure) -> list[float]:
     scale: float = 100  # a share, in per cent
     if measure.column.endswith("_slots"):
-        scale = run.scenario.slot_seconds if in_seconds else 1
+        scale = run.scenario.slot_seconds
     cells = [getattr(row, measure.column) for row in getattr(run, measure.table)]
     return [scale * cell for cell in cells if cell is not None]

@@ -12,18 +12,21 @@ from femtostream.results.labels import (
     gateways_of,
     has_numeric_users,
     metric_lines,
+    quality_style,
     setup_line,
     timing_line,
 )
 from femtostream.results.reader import Results
 from femtostream.results.report import population_plots, scenario_plots, session_plots
-from femtostream.results.report.page import figure_section, notice, page, table
+from femtostream.results.report.glossary import cdf_note, run_terms
+from femtostream.results.report.page import figure_section, folded, notice, page, table
 from femtostream.results.report.player_plots import MAX_PLAYERS_DRAWN, player_figures, read_courses
 from femtostream.results.report.player_tables import player_table, transfer_tables
 from femtostream.results.report.style import Plot, report_style
 
 FORMATS = ("png", "svg", "pdf")
 _MAX_USERS_LISTED = 1000
+_EVERYONE = "All users"
 
 
 def write_report(
@@ -61,9 +64,9 @@ def _figures(results: Results, user: str | None) -> dict[str, list[Plot]]:
     session = list(session_plots.first_session(results, user)) if user else []
     topology = list(scenario_plots.topology(results, user))
     if not has_numeric_users(results.scenario):
-        return sections | {"All users": spread, "Network": backlog + session + topology}
+        return sections | {_EVERYONE: spread, "Network": backlog + session + topology}
     return sections | {
-        "All users": spread + backlog,
+        _EVERYONE: spread + backlog,
         "One user": session,
         "Network and video": [*topology, *scenario_plots.video_profiles(results)],
     }
@@ -73,25 +76,29 @@ def _run_page(results: Results, sections: Mapping[str, Sequence[Plot]]) -> str:
     summary, scenario = results.summary, results.scenario
     body = [f'<p class="lead">{escape(setup_line(results))}. {timing_line(results)}.</p>']
     if results.status != "complete":
-        cause = summary.get("error") or "the figures cover the slots that it finished"
+        cause = summary.get("error") or "this report covers the part that was run"
         body.append(notice(f"Status: {results.status}; {cause}."))
     body += map(notice, summary.get("cautions", ()))
     tiles = [
         f"<div><dt>{escape(name)}</dt><dd>{it}</dd></div>" for name, it in metric_lines(results)
     ]
     body.append(f"<dl>{''.join(tiles)}</dl>")
-    body += player_table(results)
+    body += [run_terms(results), *player_table(results)]
     if (count := len(gateways_of(scenario))) > MAX_PLAYERS_DRAWN:
         body.append(
             f"<p>{MAX_PLAYERS_DRAWN} of the {count:,} gateways are drawn; "
             "<code>femtostream report --user</code> draws another.</p>"
         )
-    body += [figure_section(title, plots) for title, plots in sections.items() if plots]
+    body += [
+        figure_section(title, plots, cdf_note("users or sessions") * (title == _EVERYONE))
+        for title, plots in sections.items()
+        if plots
+    ]
     body += [*transfer_tables(results), "<h2>Details</h2>"]
     if results.users:
-        body.append(f"<details><summary>Each user</summary>{_user_table(results)}</details>")
+        body.append(folded("Each user", _user_table(results)))
     body += [
-        f"<details><summary>Scenario</summary><pre>{escape(scenario.origin.text)}</pre></details>",
+        folded("Scenario", f"<pre>{escape(scenario.origin.text)}</pre>"),
         f"<footer>Run by femtostream {escape(summary['femtostream_version'])}.</footer>",
     ]
     return page(scenario.name, body)
@@ -106,12 +113,12 @@ def _user_table(results: Results) -> str:
             user.user,
             f"{user.sessions:,}",
             f"{user.played:,}",
-            shown(user.mean_quality, ".4f"),
+            shown(user.mean_quality, quality_style(results.metrics["mean_quality"] or 0)),
             shown(user.skipped_share, ".2%"),
             shown(user.rebuffering_share, ".2%"),
         )
         for user in results.users[:_MAX_USERS_LISTED]
     ]
-    header = ("User", "Sessions", "Chunks played", "Mean quality", "Skipped", "Re-buffering")
+    header = ("User", "Sessions", "Chunks played", "Mean quality", "Chunks skipped", "Time stalled")
     more = len(results.users) - len(rows)
     return table(header, rows) + (f"<p>And {more:,} more in sessions.csv.</p>" if more else "")

@@ -8,10 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from femtostream.broker.protocol.timeline import Timeline
-from femtostream.results.labels import gateways_of
+from femtostream.results.labels import counted, gateways_of
 from femtostream.results.reader import Results, user_named
 from femtostream.results.report.style import BLUE, GREY, RED, Plot, legend_above, new_axes
-from femtostream.results.report.time_axis import MAX_POINTS, TimeAxis, shade, thinned
+from femtostream.results.report.time_axis import MAX_POINTS, TIME_LABEL, shade, thinned
 from femtostream.results.tables import ChunkRow, SessionRow
 
 _MAX_HELPER_TICKS = 16
@@ -44,12 +44,13 @@ def first_session(results: Results, user: str) -> Iterator[Plot]:
     if session.playback != "emulated":
         yield from _helpers(results, user, chunks) if len(results.helpers) > 1 else ()
         return
-    yield _buffer(session, chunks, results.library.timelines[session.video], TimeAxis.of(results))
+    timeline = results.library.timelines[session.video]
+    yield _buffer(session, chunks, timeline, results.scenario.slot_seconds)
     yield from _helpers(results, user, chunks)
     figure, axes = new_axes("chunk", results.quality_label)
     _mark_chunks(axes, chunks, [chunk.quality for chunk in chunks])
     legend_above(figure)
-    yield Plot("user-quality", f"Quality of {user}", "The quality of each chunk asked for.", figure)
+    yield Plot("user-quality", f"Quality of {user}", "The quality of each requested chunk.", figure)
 
 
 def _helpers(results: Results, user: str, chunks: Sequence[ChunkRow]) -> Iterator[Plot]:
@@ -63,18 +64,22 @@ def _helpers(results: Results, user: str, chunks: Sequence[ChunkRow]) -> Iterato
     axes.set_yticks(range(0, len(helpers), step), helpers[::step])
     axes.set_ylim(-0.6, len(helpers) - 0.4)
     legend_above(figure)
-    caption = f"The helper that each chunk was asked of; {len(helpers)} in all."
+    caption = f"Where it requested each chunk. It used {counted(len(helpers), 'helper')}."
     yield Plot("user-helpers", f"Helpers of {user}", caption, figure)
 
 
-def buffer_chunks(session: SessionRow, chunks: Sequence[ChunkRow]) -> NDArray[np.int64]:
-    """The chunks in the buffer at the end of each slot of the session: the paper's Ψ."""
+def buffer_slots(
+    session: SessionRow, chunks: Sequence[ChunkRow], timeline: Timeline
+) -> NDArray[np.int64]:
+    """The length of the chunks in the buffer at the end of each slot: the paper's Ψ, as time."""
     change = np.zeros(session.slots, dtype=np.int64)
     for chunk in chunks:
+        place = session.first_chunk + chunk.chunk
+        length = timeline.slots(place, place + 1)
         if chunk.playable_slot is not None and chunk.outcome != "skipped":
-            change[chunk.playable_slot - session.start_slot] += 1
+            change[chunk.playable_slot - session.start_slot] += length
         if chunk.played_slot is not None:
-            change[chunk.played_slot - session.start_slot] -= 1
+            change[chunk.played_slot - session.start_slot] -= length
     return np.cumsum(change)
 
 
@@ -94,37 +99,37 @@ def stall_spans(
 
 
 def _buffer(
-    session: SessionRow, chunks: Sequence[ChunkRow], timeline: Timeline, time: TimeAxis
+    session: SessionRow, chunks: Sequence[ChunkRow], timeline: Timeline, slot_seconds: float
 ) -> Plot:
-    figure, axes = new_axes(time.label, "buffer (chunks)")
-    places, buffer = thinned(buffer_chunks(session, chunks))
-    edges = (session.start_slot + np.append(places, session.slots)) * time.per_slot
-    axes.stairs(buffer, edges, baseline=None, color=BLUE, label="buffer")
+    figure, axes = new_axes(TIME_LABEL, "buffer (s)")
+    places, buffer = thinned(buffer_slots(session, chunks, timeline))
+    edges = (session.start_slot + np.append(places, session.slots)) * slot_seconds
+    seconds = np.append(buffer, buffer[-1:]) * slot_seconds
+    axes.step(edges[: len(seconds)], seconds, where="post", color=BLUE, lw=1, label="buffer")
     playing_from = session.start_slot + (session.startup_slots or session.slots)
-    shade(axes, [(edges[0], playing_from * time.per_slot)], GREY, 0.2, "start-up")
+    shade(axes, [(edges[0], playing_from * slot_seconds)], GREY, 0.2, "start-up")
     stalls = [
-        (first * time.per_slot, (first + length) * time.per_slot)
+        (first * slot_seconds, (first + length) * slot_seconds)
         for first, length in stall_spans(session, chunks, timeline)
     ]
     shade(axes, stalls, RED, 0.2, "stall")
     axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     legend_above(figure)
-    lasting = f"{session.stall_slots:,} slots"
-    if time.label != "slot":
-        lasting = f"{session.stall_slots * time.per_slot:,.1f} s"
+    lasting = f" ({session.stall_slots * slot_seconds:,.1f} s in all)" * bool(session.stalls)
     caption = (
-        f"Its first session. Stalls: {session.stalls}, lasting {lasting}. "
-        f"Skipped chunks: {session.skipped:,}."
+        f"The video that was ready to play in its first session, which had "
+        f"{counted(session.stalls, 'stall')}{lasting} and "
+        f"{counted(session.skipped, 'skipped chunk')}."
     )
     return Plot("user-buffer", f"Playback buffer of {session.user}", caption, figure)
 
 
 def _mark_chunks(axes: Axes, chunks: Sequence[ChunkRow], values: Sequence[float]) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     for label, outcomes, colour, marker in (
         ("played", ("played",), BLUE, "."),
         ("skipped", ("skipped",), RED, "x"),
-        ("unplayed at the end", ("buffered", "pending"), GREY, "+"),
+        ("not played yet", ("buffered", "pending"), GREY, "+"),
     ):
         picked = [index for index, chunk in enumerate(chunks) if chunk.outcome in outcomes]
         if len(picked) > 2 * MAX_POINTS:

@@ -31,6 +31,8 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
 }
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_WIDTH_INCHES = 4.6
+"""Narrow enough for its text to be read on a phone."""
 _lock = threading.Lock()
 
 
@@ -54,8 +56,8 @@ def report_style() -> Iterator[None]:
         yield
 
 
-def new_axes(x_label: str, y_label: str, height_inches: float = 3.4) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(5.4, height_inches))
+def new_axes(x_label: str, y_label: str, height_inches: float = 3.1) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(_WIDTH_INCHES, height_inches))
     return figure, figure.add_subplot(xlabel=x_label, ylabel=y_label)
 
 
@@ -69,10 +71,7 @@ def series_style(index: int, **changes: object) -> dict[str, Any]:
     }
 
 
-def series_label(name: str) -> str:
-    """Matplotlib would leave a label that starts with `_` out of the legend."""
-    return f" {name}" if name.startswith("_") else name
-
-
 def legend_above(figure: Figure) -> None:
-    figure.legend(loc="outside upper center", ncols=4, columnspacing=1.2, handletextpad=0.5)
+    figure.legend(
+        loc="outside upper center", ncols=4, columnspacing=1, handletextpad=0.4, handlelength=1.5
+    )

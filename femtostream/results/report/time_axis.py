@@ -1,28 +1,14 @@
 """A run's time as an axis, in no more points than a figure can show."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
-from femtostream.results.labels import counts_seconds
-from femtostream.results.reader import Results
-
 MAX_POINTS = 1500
+TIME_LABEL = "time (s)"
 _MAX_OUTLINED = 100
-
-
-class TimeAxis(NamedTuple):
-    label: str
-    per_slot: float
-
-    @classmethod
-    def of(cls, results: Results) -> "TimeAxis":
-        if counts_seconds(results.scenario):
-            return cls("time (s)", results.scenario.slot_seconds)
-        return cls("slot", 1)
 
 
 def thinned(values: ArrayLike) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
