@@ -112,7 +112,7 @@ def _check_earlier(folder: Path, plan: Mapping[str, Any], overwrite: bool) -> No
         is_part = played <= set(plan["traces"]) and {
             it["digest"] for it in earlier["policies"].values()
         } <= {it["digest"] for it in plan["policies"].values()}
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{folder}: is neither empty nor an evaluation; choose another --out"
         ) from None
