@@ -53,7 +53,8 @@ def is_address(name: str) -> bool:
 def check_token(what: str, host: str, token: str | None) -> None:
     if token is None and not is_loopback(host):
         raise InputError(
-            f"{what} on {host or 'every address'} needs a token: set FEMTOSTREAM_TOKEN"
+            f"{what} on {host or 'every address'} can be reached from other machines, so it needs "
+            "a token: set FEMTOSTREAM_TOKEN to a secret of at least 16 characters"
         )
     if token is not None and not re.fullmatch(r"[A-Za-z0-9._~-]{16,200}", token):
         raise InputError("the token must be 16 to 200 letters, digits, '.', '_', '~' or '-'")

@@ -151,7 +151,7 @@ def test_a_mistake_in_another_process_is_named_too():
         ({"policy.name": "mine.py:Dice", "policy.top": 4}, "policy.top: must be at most 3"),
         ({"policy.name": "mine.py:Dice", "policy.tpo": 1}, "did you mean 'top'?"),
         ({"policy.name": "mine.py:Dice", "policy.mood": "clam"}, "did you mean 'calm'?"),
-        ({"policy.name": "airtime", "policy.phy": "unique-association"}, "whole slots"),
+        ({"policy.name": "airtime", "policy.phy": "unique-association"}, "for a whole slot"),
     ],
 )
 def test_a_bad_name_or_parameter_is_refused_before_the_run(overrides, message):
@@ -164,7 +164,7 @@ def test_a_bad_name_or_parameter_is_refused_before_the_run(overrides, message):
 def test_a_message_cannot_make_a_node_load_code():
     Path("trap.py").write_text("open('ran', 'w')")
     setup = HelperSetup(Rule("trap.py:Trap", {}), (), False, 0.5, 0)
-    with pytest.raises(ParticipantError, match="was not loaded where this node was started"):
+    with pytest.raises(ParticipantError, match="is not loaded in this node"):
         Helper("h", load_catalogues([])["scheduler"]).receive(setup)
     assert not Path("ran").exists()
 

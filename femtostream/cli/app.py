@@ -6,9 +6,11 @@ from collections.abc import Callable
 from contextvars import copy_context
 from functools import partial, wraps
 from io import TextIOWrapper
+from itertools import chain
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from femtostream import __version__
 from femtostream.cli.bound import bound
@@ -26,14 +28,6 @@ from femtostream.cli.standalone import emulator, node
 from femtostream.cli.study import compare, reproduce, sweep
 from femtostream.cli.terminal import complain
 from femtostream.errors import InputError, RunError, SaveError
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
 
 
 def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,24 +50,39 @@ def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for command in (
-    _interruptible(run),
-    serve,
-    init,
-    inspect,
-    report,
-    dashboard,
-    render,
-    evaluate,
-    compare,
-    sweep,
-    bound,
-    reproduce,
-    encode,
-    node,
-    emulator,
-    deploy,
-):
+_COMMANDS_BY_JOB: dict[str, tuple[Callable[..., None], ...]] = {
+    "Emulate a network": (init, _interruptible(run), dashboard, report, render),
+    "Test a real player": (serve,),
+    "Evaluate policies": (evaluate, compare, sweep, bound, reproduce),
+    "Prepare videos and traces": (inspect, encode),
+    "Run on several machines": (deploy, emulator, node),
+}
+
+
+class _GroupedCommands(TyperGroup):
+    """Typer groups commands only in its Rich help, which is slower to load and draws boxes."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, commands in _COMMANDS_BY_JOB.items():
+            names = [it.__name__ for it in commands]
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(it.ljust(width), self.commands[it].get_short_help_str(100)) for it in names]
+                )
+
+
+app = typer.Typer(
+    cls=_GroupedCommands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+for command in chain.from_iterable(_COMMANDS_BY_JOB.values()):
     app.command()(command)
 
 
@@ -89,9 +98,21 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Emulate adaptive video streaming in a wireless network with many users and helpers.
+    """A testbed for adaptive video streaming. Emulate a wireless network with many viewers, test a
+    real player on an emulated link, or evaluate bitrate policies on throughput traces.
 
-    Example: femtostream run experiment-2
+    \b
+    Start with one of these, and see `femtostream COMMAND --help` for more:
+      femtostream run experiment-2   emulate 4 small cells and 20 viewers
+      femtostream serve --mbps 3     serve a test video over a 3 Mb/s link
+      femtostream evaluate TRACES    score four policies on your trace files
+
+    \b
+    Terms:
+      scenario  a TOML file that describes a network, its video and its viewers
+      node      a user (a viewer) or a helper (a small cell that sends video)
+      policy    the algorithm that picks each chunk's quality level and helper
+      slot      one time step of the emulation, 0.5 s by default
     """
 
 

@@ -24,14 +24,24 @@ from femtostream.errors import InputError
 
 
 def dashboard(
-    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="A run to replay.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="The folder of a finished run to replay.")
+    ] = None,
     broker: Annotated[
-        str | None, from_environment("BROKER", "URL", "Or follow a run there.")
+        str | None,
+        from_environment(
+            "BROKER", "URL", "Follow a live run on this MQTT broker, instead of replaying DIR."
+        ),
     ] = None,
     run_id: RunId = "default",
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The address to listen on.")
+    ] = "127.0.0.1",
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free one.")
+        int,
+        typer.Option(
+            metavar="N", min=0, max=65535, help="The port to listen on; 0 picks a free one."
+        ),
     ] = 0,
     token: Token = None,
     allow_hosts: AllowHosts = None,
@@ -42,7 +52,7 @@ def dashboard(
     key_file: KeyFile = None,
     mqtt_client: MqttClient = None,
 ) -> None:
-    """Replay a finished run in the browser, or watch and steer a deployed one.
+    """Replay a finished run in a browser, or watch and control a deployed one.
 
     Example: femtostream dashboard runs/baseline
     """

@@ -27,27 +27,58 @@ class System(StrEnum):
 
 
 def deploy(
-    system: Annotated[System, typer.Argument(metavar="compose|kubernetes", case_sensitive=False)],
+    system: Annotated[
+        System,
+        typer.Argument(
+            metavar="compose|kubernetes",
+            case_sensitive=False,
+            help="The system to write files for.",
+        ),
+    ],
     scenario: ScenarioArgument,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write; by default ./SYSTEM.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The folder to write; by default ./compose or ./kubernetes."
+        ),
     ] = None,
     shards: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="At most N containers of users, and N of helpers."),
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Pack the users into at most N containers, and the helpers into at most N more. "
+            "By default each node has its own container.",
+        ),
     ] = None,
     image: Annotated[
-        str, typer.Option(metavar="NAME", help="The image built from deploy/Dockerfile.")
+        str,
+        typer.Option(
+            metavar="NAME", help="The container image, which you build from deploy/Dockerfile."
+        ),
     ] = f"femtostream:{__version__}",
     name: Annotated[
-        str, typer.Option("--name", metavar="NAME", help="The deployment's name and run id.")
+        str,
+        typer.Option(
+            "--name",
+            metavar="NAME",
+            help="The name of the Compose project or the prefix of the Kubernetes objects. It is "
+            "also the run id.",
+        ),
     ] = "femtostream",
     storage_class: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Kubernetes: a ReadWriteMany class, for the media."),
+        typer.Option(
+            metavar="NAME",
+            help="Kubernetes only: a ReadWriteMany StorageClass for the video files, so that pods "
+            "on several machines can share them. By default the cluster's default class.",
+        ),
     ] = None,
     tls: Annotated[
-        bool, typer.Option("--tls", help="Reach the broker over TLS, with certificates made here.")
+        bool,
+        typer.Option(
+            "--tls", help="Connect to the broker over TLS. This command makes the certificates."
+        ),
     ] = False,
     seed: SeedOption = None,
     policy: PolicyOption = None,
@@ -56,7 +87,10 @@ def deploy(
     speed: SpeedOption = None,
     force: ForceOption = False,
 ) -> None:
-    """Write a deployment: a broker with accounts, the emulator, and the nodes.
+    """Write Docker Compose or Kubernetes files that run a scenario.
+
+    They describe an MQTT broker with accounts, the emulator, and the nodes (users and helpers).
+    Nothing is started: the command prints how to do that.
 
     Example: femtostream deploy kubernetes experiment-1 --shards 4 --clock realtime
     """
@@ -71,9 +105,15 @@ def deploy(
     secrets = "passwords and certificates" if tls else "passwords"
     print(f"Wrote {folder}; its {secrets} are in {folder / 'secrets'}.")
     if told.removals:
-        print("If the one that it replaces is still up, fetch its results and remove it first:\n")
+        print(
+            "If the deployment that it replaces is still up, fetch its results and remove it "
+            "first:\n"
+        )
         print("\n".join(f"  {command}" for command in told.removals), end="\n\n")
-    print("There, start it, wait for 'the results are in', fetch them, and remove it:\n")
+    print(
+        "In that folder, these commands start the run, follow its log (wait for 'the results are "
+        "in'),\nfetch the results and remove the deployment:\n"
+    )
     print("\n".join(f"  {command}" for command in told.commands))
     if told.gateways:
         print("\nOnce it is up, the run begins with the first request to a gateway.")

@@ -25,48 +25,81 @@ def encode(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="CSV", help="The profile to write; by default named after the video."),
+        typer.Option(
+            metavar="CSV", help="The profile to write; by default the first video's name with .csv."
+        ),
     ] = None,
     package: Annotated[
         Path | None,
         typer.Option(
             metavar="DIR",
-            help="Write a media package: the profile, its segments, and DASH and HLS.",
+            help="Write a media package instead of --out: a folder with the profile, the encoded "
+            "segments, and DASH and HLS manifests for real players.",
         ),
     ] = None,
     levels: Annotated[
-        str, typer.Option(metavar="N[,N...]", help="The number of levels, or one for each video.")
+        str,
+        typer.Option(
+            metavar="N[,N...]",
+            help="The number of quality levels: one number, or one for each video.",
+        ),
     ] = "8",
-    min_mbps: Annotated[float, typer.Option(help="The lowest level's mean rate.")] = 0.3,
-    max_mbps: Annotated[float, typer.Option(help="The highest level's mean rate.")] = 14.0,
+    min_mbps: Annotated[
+        float, typer.Option(help="The lowest level's mean bitrate, in Mb/s.")
+    ] = 0.3,
+    max_mbps: Annotated[
+        float, typer.Option(help="The highest level's mean bitrate, in Mb/s.")
+    ] = 14.0,
     kbps: Annotated[
         str | None,
         typer.Option(
-            metavar="R,R...", help="Each level's nominal rate, in place of the three above."
+            metavar="R,R...",
+            help="Each level's target bitrate in kb/s, lowest first. Use it instead of --levels, "
+            "--min-mbps and --max-mbps.",
         ),
     ] = None,
     heights: Annotated[
         str | None,
         typer.Option(
-            metavar="H,H...", help="Each level's height. It is scaled back up to be measured."
+            metavar="H,H...",
+            help="Each level's picture height in pixels, lowest first. Quality is measured after "
+            "scaling back up to full size. By default every level has the full size.",
         ),
     ] = None,
-    quality: Annotated[str, typer.Option(metavar="ssim|vmaf", help="What to measure.")] = "ssim",
+    quality: Annotated[str, typer.Option(metavar="ssim|vmaf", help="The quality metric.")] = "ssim",
     vmaf_every: Annotated[
-        int, typer.Option(metavar="N", help="Score only one frame in N, which is faster.")
+        int, typer.Option(metavar="N", help="Compute VMAF on only one frame in N, which is faster.")
     ] = 1,
     preset: Annotated[
         str, typer.Option(metavar="NAME", help="x264's preset, from ultrafast to veryslow.")
     ] = "medium",
-    chunk_seconds: Annotated[float, typer.Option(help="The length of a chunk.")] = 0.5,
+    chunk_seconds: Annotated[
+        float, typer.Option(help="The length of a chunk (segment), in seconds.")
+    ] = 0.5,
     chunks: Annotated[
-        int | None, typer.Option(metavar="N", help="Cut or loop each video to N chunks.")
+        int | None,
+        typer.Option(
+            metavar="N", help="Cut or loop each video to N chunks; by default its whole length."
+        ),
     ] = None,
-    height: Annotated[int | None, typer.Option(help="Scale to this height in pixels.")] = None,
-    fps: Annotated[float | None, typer.Option(help="Resample to this frame rate.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a profile or package.")] = False,
+    height: Annotated[
+        int | None,
+        typer.Option(
+            help="Scale the source to this height in pixels first; by default it keeps its size."
+        ),
+    ] = None,
+    fps: Annotated[
+        float | None,
+        typer.Option(help="Resample to this many frames a second; by default the source's rate."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Overwrite an existing profile or package.")
+    ] = False,
 ) -> None:
-    """Measure a video profile: each chunk's size and quality at each level of an H.264 ladder.
+    """Encode your own video at several quality levels, for use in runs.
+
+    Cuts the video into chunks, encodes each with H.264 at every level, and writes a profile: a CSV
+    table of each chunk's size and quality at each level.
 
     Example: femtostream encode lecture.mp4 --height 720 --levels 6 --out lecture.csv
     """
@@ -81,7 +114,7 @@ def encode(
     rates_kbps = _numbers("--kbps", kbps, float, "235,1050,4300")
     lines = _numbers("--heights", heights, _lines, "240,480,720")
     if out and package:
-        raise InputError("give --out or --package, which holds the profile too, but not both")
+        raise InputError("give --out or --package, not both; a package includes the profile")
     out = package or out or Path(f"{videos[0].stem}.csv")
     with progress_display() as show:
         ladders = encode_profile(
@@ -105,11 +138,14 @@ def encode(
         )
     for video, ladder in zip(videos, ladders, strict=True):
         _report(video, ladder, chunk_seconds, quality.upper(), rates_kbps)
-    print(f"\nWrote {out}. Name it as video.profile.")
+    print(f"\nWrote {out}. To use it, set video.profile to this path in a scenario.")
     if package:
         print(f"Players open {out / MPD_FILE} (DASH) or {out / MASTER_FILE} (HLS).")
         if len(set(counts)) > 1:
-            print(f"These list {max(counts)} levels; a video with fewer repeats its nearest ones.")
+            print(
+                f"Both list {max(counts)} levels; a video with fewer fills the gaps with its "
+                "nearest levels."
+            )
 
 
 def _numbers(flag: str, text: str | None, read: Callable[[str], Value], like: str) -> list[Value]:
@@ -138,7 +174,9 @@ def _report(
         print(f"  {level:5}  {mbps:6.2f}  {quality:6.{4 if measure == 'SSIM' else 1}f}")
         ratio = 1000 * mbps / nominal_kbps[level] if nominal_kbps else 1
         if max(ratio, 1 / ratio) > _RATE_TOLERANCE:
-            missed.append(f"level {level} has {1000 * mbps:.0f} for {nominal_kbps[level]:g} kb/s")
+            missed.append(
+                f"level {level} has {1000 * mbps:.0f} instead of {nominal_kbps[level]:g} kb/s"
+            )
     if missed:
         complain(
             f"warning: {video.name}: mean rates are far from the nominal ones "

@@ -15,44 +15,77 @@ _UNREADABLE_SHOWN = 20
 
 def evaluate(
     traces: Annotated[
-        list[Path], typer.Argument(metavar="TRACES...", help="Files, or folders of them.")
+        list[Path],
+        typer.Argument(
+            metavar="TRACES...",
+            help="Throughput traces (a link's rate over time): files, or folders of them.",
+        ),
     ],
     video: Annotated[
         str | None,
         typer.Option(
             metavar="V",
-            help="A video in any format, or the built-in wide-ladder. By default four-clips.",
+            help="The video: a profile from `femtostream encode`, a DASH or HLS manifest, a "
+            "Sabre, Pensieve or Comyco video, or the built-in wide-ladder or four-clips (the "
+            "default).",
         ),
     ] = None,
     policies: Policies = None,
     rules: Annotated[
         str | None,
-        typer.Option(metavar="pensieve|sabre", help="Play by that simulator's conventions."),
+        typer.Option(
+            metavar="pensieve|sabre",
+            help="Follow that simulator's conventions for downloads, buffering and scoring, so "
+            "that results compare with its own. By default femtostream's model is used.",
+        ),
     ] = None,
     ladder: Annotated[
-        str | None, typer.Option(metavar="KBPS,...", help="Each level's nominal rate.")
+        str | None,
+        typer.Option(
+            metavar="KBPS,...",
+            help="Each quality level's nominal bitrate in kb/s, lowest first, which the QoE "
+            "(quality of experience) score counts. By default the video's own.",
+        ),
     ] = None,
     chunks: Annotated[
-        int | None, typer.Option(metavar="N", help="A session's length; by default the video's.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="How many chunks to play on each trace; by default the whole video, or as many "
+            "as --rules plays.",
+        ),
     ] = None,
     settings: SetOption = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Its folder. What that holds is not played again."),
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the results; by default one under runs/. Sessions that it "
+            "already holds are not played again.",
+        ),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     timeout: Timeout = 60,
     show: Annotated[
         str | None,
-        typer.Option(metavar="TRACE", help="The report's time line; by default the worst."),
+        typer.Option(
+            metavar="TRACE",
+            help="The trace whose session the report draws over time; by default the worst.",
+        ),
     ] = None,
-    report: Annotated[bool, typer.Option(help="Draw report.html.")] = True,
+    report: Annotated[bool, typer.Option(help="Whether to write report.html.")] = True,
     force: Annotated[
-        bool, typer.Option("--force", help="Replace what DIR holds, and play everything again.")
+        bool,
+        typer.Option(
+            "--force", help="Overwrite the --out folder's results, and play everything again."
+        ),
     ] = False,
 ) -> None:
-    """Play each policy on each trace, alone on its link.
+    """Score bitrate policies on a set of throughput traces.
+
+    Each policy plays the video once on each trace, as the only user of the link. The default
+    policies are bba, throughput, bola and robust-mpc.
 
     Example: femtostream evaluate traces/ --video movie.json --policy bola,robust-mpc --out result
     """

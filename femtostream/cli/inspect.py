@@ -30,36 +30,71 @@ def inspect(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Traces, videos, paths, their folders, or a built-in video."
+            metavar="FILE...",
+            help="Throughput traces, videos or movement paths: files, folders, or a built-in "
+            "video (four-clips or wide-ladder).",
         ),
     ],
-    kind: Annotated[Kind | None, _option("trace|video|path", "What the files are.", "--as")] = None,
+    kind: Annotated[
+        Kind | None,
+        _option(
+            "trace|video|path",
+            "What the files are; by default detected from their content.",
+            "--as",
+        ),
+    ] = None,
     file_format: Annotated[
-        str, _option("NAME", "Their format, in place of the one told from the content.", "--format")
+        str,
+        _option(
+            "NAME",
+            "The files' format, such as csv or mahimahi; by default detected from their content.",
+            "--format",
+        ),
     ] = "",
     time_column: Annotated[
         str | None,
         _option(
             "NAME|N|none",
-            "A trace's column of times, by name or counted from 1. "
-            "With none, each row lasts one --time-unit.",
+            "A trace's column of times, by name or by number from 1. With `none`, each row lasts "
+            "one --time-unit.",
         ),
     ] = None,
-    rate_column: Annotated[str | None, _option("NAME|N", "Its column of rates.")] = None,
-    time_unit: Annotated[str | None, _option("UNIT", "Such as s or ms.")] = None,
-    rate_unit: Annotated[str | None, _option("UNIT", "Such as Mb/s, kbps or B/s.")] = None,
+    rate_column: Annotated[
+        str | None, _option("NAME|N", "A trace's column of rates, by name or by number from 1.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, _option("UNIT", "The unit of a trace's times, such as s or ms.")
+    ] = None,
+    rate_unit: Annotated[
+        str | None, _option("UNIT", "The unit of a trace's rates, such as Mb/s, kbps or B/s.")
+    ] = None,
     time_marks: Annotated[
         TimeMarks | None,
-        _option("start|end|duration", "Whether a row's rate holds from, until or for its time."),
+        _option(
+            "start|end|duration",
+            "What a row's time is: the start, the end or the duration of the period that has the "
+            "row's rate.",
+        ),
     ] = None,
     ladder: Annotated[
-        str | None, _option("ID|CODEC", "Which of a manifest's ladders to take.")
+        str | None,
+        _option(
+            "ID|CODEC",
+            "Which bitrate ladder (set of quality levels) to read, if a DASH or HLS manifest has "
+            "several.",
+        ),
     ] = None,
     origin: Annotated[
-        str | None, _option("LAT,LON", "The place that is (0, 0), for a path in degrees.")
+        str | None,
+        _option(
+            "LAT,LON", "For a path in degrees: the latitude and longitude that become x = 0, y = 0."
+        ),
     ] = None,
 ) -> None:
-    """Say how a run would read a file: its format, units, duration, mean rate and levels.
+    """Show how a trace, video or movement file will be read.
+
+    Prints its format, units, duration, mean rate and quality levels, and anything that had to be
+    guessed. The options state what the file itself does not.
 
     Example: femtostream inspect drive.csv --time-column 1 --rate-column goodput --rate-unit kb/s
     """
@@ -79,12 +114,22 @@ def inspect(
         PathOptions(_place(origin) if origin else None),
     )
     for file in files:
-        path = file_path(str(file)) if is_built_in(str(file)) and not file.exists() else file
+        path = file
+        if is_built_in(str(file)) and (not file.exists() or _holds_results(file)):
+            path = file_path(str(file))
         facts = [(printable(name), printable(text)) for name, text in describe(path, stated)]
         width = max(len(name) for name, _ in facts)
         if len(files) > 1:
             print(printable(str(file)))
         print("".join(f"  {name:<{width}}  {text}\n" for name, text in facts), end="")
+
+
+def _holds_results(folder: Path) -> bool:
+    """Such a folder is often named after its video, and must not hide the built-in one."""
+    from femtostream.results.evaluation.parts import PLAN_FILE
+    from femtostream.results.files import STUDY_FILE, SUMMARY_FILE
+
+    return any((folder / it).is_file() for it in (SUMMARY_FILE, STUDY_FILE, PLAN_FILE))
 
 
 def _place(text: str) -> tuple[float, float]:

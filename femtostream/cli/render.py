@@ -11,23 +11,47 @@ from femtostream.errors import InputError
 
 def render(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR [DIR]", help="A run, or runs to show side by side.")
+        list[Path],
+        typer.Argument(
+            metavar="DIR [DIR]", help="A run's folder, or up to four to show side by side."
+        ),
     ],
-    user: Annotated[str, typer.Option(metavar="ID", help="Whose screen.")],
-    session: Annotated[int, typer.Option(metavar="N", help="Which of its sessions.")] = 0,
+    user: Annotated[
+        str, typer.Option(metavar="ID", help="The user whose screen to show, such as u07.")
+    ],
+    session: Annotated[
+        int, typer.Option(metavar="N", help="Which of that user's viewing sessions, from 0.")
+    ] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="MP4", help="By default the user's id, in the first DIR.")
+        Path | None,
+        typer.Option(metavar="MP4", help="The file to write; by default ID.mp4 in the first DIR."),
     ] = None,
     seconds: Annotated[
-        float | None, typer.Option(min=0.1, max=1e6, help="Stop after this long.")
+        float | None,
+        typer.Option(
+            min=0.1,
+            max=1e6,
+            help="Stop after this many seconds; by default at the end of the session.",
+        ),
     ] = None,
-    captions: Annotated[bool, typer.Option(help="Show time, level, stalls and skips.")] = True,
+    captions: Annotated[
+        bool,
+        typer.Option(
+            help="Whether to caption the picture with the time, quality level, stalls and skips."
+        ),
+    ] = True,
     package: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The media package, if it has moved.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The media package that the run used, if it has moved since."
+        ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing film.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite an existing MP4 file.")] = False,
 ) -> None:
-    """Write the film that a viewer saw, with its wait, level changes, freezes and skips.
+    """Write an MP4 of what one user saw during a run.
+
+    It shows the wait at the start, quality changes, stalls and skipped chunks. The run's video must
+    be a media package, which `femtostream encode --package` writes.
 
     Example: femtostream render runs/dpp runs/airtime --user u07 --out both.mp4
     """

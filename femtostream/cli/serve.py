@@ -15,52 +15,89 @@ from femtostream.errors import InputError
 def serve(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="A DASH or HLS folder; by default a test video."),
+        typer.Argument(
+            metavar="[DIR]",
+            help="A folder of DASH or HLS video to serve; by default a generated test video.",
+        ),
     ] = None,
     mbps: Annotated[
-        float | None, typer.Option(metavar="X", min=0.001, max=1e6, help="The link's rate.")
+        float | None,
+        typer.Option(
+            metavar="X",
+            min=0.001,
+            max=1e6,
+            help="The link's constant rate in Mb/s. Give this or --trace.",
+        ),
     ] = None,
-    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Or its trace.")] = None,
+    trace: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A throughput trace for the link's rate to follow, instead of --mbps.",
+        ),
+    ] = None,
     latency_ms: Annotated[
         float | None,
         typer.Option(
             metavar="N",
             min=0,
             max=60_000,
-            help="Each request's round trip; by default the trace's.",
+            help="The round-trip delay added to each request, in ms; by default the trace's, if "
+            "it has one.",
         ),
     ] = None,
     origin: Annotated[
-        str | None, typer.Option(metavar="URL", help="Stand before this server, in place of DIR.")
+        str | None,
+        typer.Option(
+            metavar="URL", help="Act as a proxy for this HTTP server, instead of serving DIR."
+        ),
     ] = None,
     port: Annotated[
-        int, typer.Option(metavar="P", min=0, max=65535, help="0 takes any free one.")
+        int,
+        typer.Option(
+            metavar="P", min=0, max=65535, help="The port to listen on; 0 picks a free one."
+        ),
     ] = 0,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The address to listen on.")
+    ] = "127.0.0.1",
     token: Token = None,
     players: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="A node_modules folder; each player in it gets a page."),
+        typer.Option(
+            metavar="DIR",
+            help="A node_modules folder with dash.js, hls.js or Shaka Player. Each of them gets a "
+            "web page that plays the video.",
+        ),
     ] = None,
     policy: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Have this policy cap the player's level.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Have this policy, such as bola, cap the quality level that the player may pick. "
+            "By default the player decides alone.",
+        ),
     ] = None,
     seconds: Annotated[
         float | None,
         typer.Option(
-            metavar="S", min=0.1, max=100_000, help="End this long after the first request."
+            metavar="S",
+            min=0.1,
+            max=100_000,
+            help="End the run this many seconds after the first request; by default at Ctrl-C.",
         ),
     ] = None,
     settings: SetOption = None,
     dashboard: Annotated[
-        bool, typer.Option("--dashboard", help="Watch it in the browser.")
+        bool, typer.Option("--dashboard", help="Watch the link and the player in a browser.")
     ] = False,
     out: OutOption = None,
     force: ForceOption = False,
 ) -> None:
-    """Serve video to your own player through one emulated link, until Ctrl-C.
+    """Serve DASH or HLS video to your own player through an emulated link.
 
-    The link starts with the first request. At the end it writes a run's folder and its report.
+    Open one of the printed URLs in the player. The link's clock starts with the first request.
+    Ctrl-C ends the run and writes its results and report.
 
     Example: femtostream serve my-dash-folder --mbps 3 --latency-ms 40 --port 8000
     """

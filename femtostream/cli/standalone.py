@@ -43,74 +43,188 @@ class LogFormat(StrEnum):
     JSON = "json"
 
 
-HttpHost = Annotated[str, from_environment("HTTP_HOST", "HOST", "The address to serve on.")]
+HttpHost = Annotated[
+    str, from_environment("HTTP_HOST", "HOST", "The address that --http-port listens on.")
+]
 HttpPort = Annotated[
     int | None,
     from_environment(
-        "HTTP_PORT", "PORT", "Serve /healthz, /readyz and /metrics.", min=0, max=65535
+        "HTTP_PORT",
+        "PORT",
+        "Serve /healthz, /readyz and Prometheus /metrics on this port; by default they are not "
+        "served.",
+        min=0,
+        max=65535,
     ),
 ]
-Log = Annotated[LogFormat, from_environment("LOG_FORMAT", "text|json", "How to log.")]
+Log = Annotated[
+    LogFormat,
+    from_environment("LOG_FORMAT", "text|json", "Log plain text, or one JSON object a line."),
+]
 Timeout = Annotated[
-    float, from_environment("TIMEOUT", "SECONDS", "Give up on a run after this much silence.")
+    float,
+    from_environment(
+        "TIMEOUT",
+        "SECONDS",
+        "Give up when the emulator, or a node that it waits for, has been silent for this many "
+        "seconds.",
+    ),
 ]
 
 
 def node(
-    role: Annotated[Role, typer.Argument(metavar="user|helper|controller", case_sensitive=False)],
+    role: Annotated[
+        Role,
+        typer.Argument(
+            metavar="user|helper|controller",
+            case_sensitive=False,
+            help="A user watches video, and a helper (a small cell) sends it. The controller "
+            "pairs them, and exists only if policy.phy is unique-association.",
+        ),
+    ],
     ids: Annotated[
-        list[str] | None, from_environment("ID", "ID[,ID]...", "Its id, or a shard's.", "--id")
+        list[str] | None,
+        from_environment(
+            "ID",
+            "ID[,ID]...",
+            "The id that the node has in the scenario, or several ids to run in this process. A "
+            "controller needs none.",
+            "--id",
+        ),
     ] = None,
     broker: BrokerUrl = "mqtt://127.0.0.1",
     run_id: RunId = "default",
     shards: Annotated[
-        int, from_environment("SHARDS", "N", "Deal the ids into N shards.", min=1)
+        int,
+        from_environment(
+            "SHARDS",
+            "N",
+            "Split the --id list into N shards (groups), and run only the one that --shard names.",
+            min=1,
+        ),
     ] = 1,
-    shard: Annotated[int, from_environment("SHARD", "I", "Run this one, from 0.", min=0)] = 0,
+    shard: Annotated[
+        int,
+        from_environment(
+            "SHARD", "I", "The shard to run, from 0: every N-th id, starting with the I-th.", min=0
+        ),
+    ] = 0,
     policy: Annotated[
-        str | None, from_environment("POLICY", "NAME", "Load a policy that is not built in.")
+        str | None,
+        from_environment(
+            "POLICY",
+            "NAME",
+            "Load this policy, such as file.py:Class, if the scenario uses one that is not built "
+            "in.",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, from_environment("SCHEDULER", "NAME", "Load a scheduler likewise.")
+        str | None,
+        from_environment(
+            "SCHEDULER",
+            "NAME",
+            "Load this scheduler, if the scenario uses one that is not built in. A scheduler "
+            "divides a helper's airtime among its users.",
+        ),
     ] = None,
     packages: Annotated[
         list[Path] | None,
-        from_environment("PACKAGE", "DIR", "A helper serves this media package.", "--package"),
+        from_environment(
+            "PACKAGE",
+            "DIR",
+            "For a helper: serve real video from this media package, which `femtostream encode "
+            "--package` writes. Can be repeated.",
+            "--package",
+        ),
     ] = None,
     real_bytes: Annotated[
-        bool, from_environment("REAL_BYTES", None, "A user fetches real bytes.", "--real-bytes")
+        bool,
+        from_environment(
+            "REAL_BYTES",
+            None,
+            "For a user: download each chunk's real video over HTTP, instead of only counting its "
+            "bits.",
+            "--real-bytes",
+        ),
     ] = False,
     save: Annotated[
-        Path | None, from_environment("SAVE", "DIR", "It also keeps them there.")
+        Path | None,
+        from_environment(
+            "SAVE", "DIR", "For a user: as --real-bytes, and save the video in this folder."
+        ),
     ] = None,
     gateway: Annotated[
-        bool, from_environment("GATEWAY", None, "A user serves an outside player.", "--gateway")
+        bool,
+        from_environment(
+            "GATEWAY",
+            None,
+            "For a user: be a gateway, an HTTP server through which a real player streams over "
+            "this user's emulated links.",
+            "--gateway",
+        ),
     ] = False,
     folder: Annotated[
-        Path | None, from_environment("FOLDER", "DIR", "What it serves; by default a test video.")
+        Path | None,
+        from_environment(
+            "FOLDER",
+            "DIR",
+            "For a gateway: the DASH or HLS folder to serve; by default a test video.",
+        ),
     ] = None,
     origin: Annotated[
-        str | None, from_environment("ORIGIN", "URL", "Or the server that it stands before.")
+        str | None,
+        from_environment(
+            "ORIGIN",
+            "URL",
+            "For a gateway: act as a proxy for this HTTP server, instead of serving --folder.",
+        ),
     ] = None,
     players: Annotated[
-        Path | None, from_environment("PLAYERS", "DIR", "A node_modules folder, for its pages.")
+        Path | None,
+        from_environment(
+            "PLAYERS",
+            "DIR",
+            "For a gateway: a node_modules folder with dash.js, hls.js or Shaka Player. Each of "
+            "them gets a web page.",
+        ),
     ] = None,
     token: Token = None,
     token_file: Annotated[
-        Path | None, from_environment("TOKEN_FILE", "FILE", "Or a file that holds the token.")
+        Path | None,
+        from_environment(
+            "TOKEN_FILE", "FILE", "Read the token from this file, instead of --token."
+        ),
     ] = None,
     media_host: Annotated[
-        str, from_environment("MEDIA_HOST", "HOST", "Where it serves video.")
+        str, from_environment("MEDIA_HOST", "HOST", "The address on which this node serves video.")
     ] = "127.0.0.1",
     media_port: Annotated[
-        int, from_environment("MEDIA_PORT", "PORT", "0 is any.", min=0, max=65535)
+        int,
+        from_environment(
+            "MEDIA_PORT",
+            "PORT",
+            "The port on which this node serves video; 0 picks a free one.",
+            min=0,
+            max=65535,
+        ),
     ] = 0,
     media_url: Annotated[
-        str | None, from_environment("MEDIA_URL", "URL", "How others reach that.")
+        str | None,
+        from_environment(
+            "MEDIA_URL",
+            "URL",
+            "The URL at which others reach this node's video, if it is not "
+            "http://MEDIA_HOST:MEDIA_PORT.",
+        ),
     ] = None,
     fail_on_signal: Annotated[
         bool,
-        from_environment("FAIL_ON_SIGNAL", None, "Exit with 1 on SIGTERM.", "--fail-on-signal"),
+        from_environment(
+            "FAIL_ON_SIGNAL",
+            None,
+            "Exit with status 1 on SIGTERM, so that a Kubernetes Job replaces an evicted pod.",
+            "--fail-on-signal",
+        ),
     ] = False,
     timeout: Timeout = 60,
     mqtt_client: MqttClient = None,
@@ -123,7 +237,10 @@ def node(
     http_port: HttpPort = None,
     log_format: Log = LogFormat.TEXT,
 ) -> None:
-    """Run a node, or a shard of them. It gets its settings from the emulator, over the broker.
+    """Run users, helpers or the controller as a separate program.
+
+    The node joins a run of `femtostream emulator` through an MQTT broker, and gets its settings
+    from there.
 
     Example: femtostream node user --id u00,u01 --broker mqtt://127.0.0.1:1883
     """
@@ -137,9 +254,10 @@ def node(
     names = [role.value] if role is Role.CONTROLLER else list(dict.fromkeys(names))
     if shard >= shards or not (names := names[shard::shards]):
         raise InputError(
-            "--id: name a node"
+            "--id: give the id of at least one node, as in --id u00"
             if shards == 1 and not shard
-            else f"--shard: {shard} of {shards} has no node"
+            else f"--shard: {shard} of {shards} has no node; shards count from 0, and each needs "
+            "at least one id from --id"
         )
     address = broker_address(broker, username, password_file, ca_file, cert_file, key_file)
     service = Service(with_client(address, mqtt_client), run_id, timeout, http_host, http_port)
@@ -162,7 +280,8 @@ def node(
 
         if role is not Role.USER or len(names) > 1 or (folder and origin):
             raise InputError(
-                "--gateway: it is one user alone, with either a --folder or an --origin"
+                "--gateway: needs the role `user` and a single --id, and takes --folder or "
+                "--origin but not both"
             )
         try:
             origin = origin and check_origin(origin)
@@ -182,23 +301,45 @@ def emulator(
         typer.Argument(
             metavar="SCENARIO",
             envvar="FEMTOSTREAM_SCENARIO",
-            help="A TOML file or a built-in name.",
+            help="The network to emulate: a TOML file, or the built-in experiment-1 or "
+            "experiment-2.",
         ),
     ],
     broker: BrokerUrl = "mqtt://127.0.0.1",
     run_id: RunId = "default",
-    out: Annotated[Path | None, from_environment("OUT", "DIR", "The run's folder.")] = None,
+    out: Annotated[
+        Path | None,
+        from_environment(
+            "OUT", "DIR", "The folder for the results; by default a new one under runs/."
+        ),
+    ] = None,
     seed: SeedOption = None,
-    policy: Annotated[str | None, from_environment("POLICY", "NAME", "Replace the policy.")] = None,
+    policy: Annotated[
+        str | None,
+        from_environment(
+            "POLICY",
+            "NAME",
+            "The policy that picks each chunk's quality level and helper; by default the "
+            "scenario's.",
+        ),
+    ] = None,
     settings: SetOption = None,
     clock: ClockOption = Clock.LOCKSTEP,
     speed: SpeedOption = None,
     timeout: Timeout = 60,
     force: Annotated[
-        bool, from_environment("FORCE", None, "Replace what DIR holds.", "--force")
+        bool,
+        from_environment("FORCE", None, "Overwrite an earlier run in the --out folder.", "--force"),
     ] = False,
     stay: Annotated[
-        bool, from_environment("STAY", None, "After the run, wait for SIGTERM.", "--stay")
+        bool,
+        from_environment(
+            "STAY",
+            None,
+            "After the run, wait for SIGTERM, so that the results can be copied out of the "
+            "container.",
+            "--stay",
+        ),
     ] = False,
     mqtt_client: MqttClient = None,
     username: Username = None,
@@ -210,7 +351,10 @@ def emulator(
     http_port: HttpPort = None,
     log_format: Log = LogFormat.TEXT,
 ) -> None:
-    """Run the emulator alone. It waits until the scenario's nodes have joined.
+    """Run only the emulator, for nodes that are started separately.
+
+    The emulator keeps the clock, sets the link rates and writes the results. It starts the run once
+    all the scenario's nodes have joined through the MQTT broker: see `femtostream node`.
 
     Example: femtostream emulator experiment-2 --broker mqtt://127.0.0.1:1883 --out runs/deployed
     """

@@ -50,13 +50,17 @@ def _certificates(host: str, folder: Folder) -> tuple[Certificates, list[str]]:
     kept = Certificates(*(folder.read(it) or "" for it in TLS_FILES))
     if still_serve(folder.root / CA_FILE, folder.root / CERT_FILE, folder.root / KEY_FILE, host):
         return kept, []
-    fault = f"not good for {host} for the next {RENEWAL.days} days"
+    fault = f"not valid for {host} for the next {RENEWAL.days} days"
     if kept.key and not folder.is_own(KEY_FILE):
         raise InputError(
-            f"{folder.root / KEY_FILE}: with {CERT_FILE} and {CA_FILE} it is {fault}, and deploy "
-            "did not make it; replace the three, or remove them to get new ones"
+            f"{folder.root / KEY_FILE}: this key, {CERT_FILE} and {CA_FILE} are {fault}, and "
+            "deploy does not replace a key that it did not make; replace the three files, or "
+            "remove them to get new ones"
         )
-    caution = f"the certificates were {fault}; give your own clients the new {CA_FILE}"
+    caution = (
+        f"the certificates were {fault}, so new ones were made; give your own clients the new "
+        f"{CA_FILE}"
+    )
     return make_certificates(host, datetime.now(UTC)), [caution] * any(kept)
 
 
@@ -104,6 +108,6 @@ def _stored_secret(folder: Folder) -> tuple[str, dict[str, str]]:
     except (AttributeError, LookupError, RecursionError, TypeError, yaml.YAMLError):
         pass  # the parser's own words would show a password
     raise InputError(
-        f"{folder.root / _SECRET_FILE}: is not a Secret with a name and stringData; "
-        "mend it, or remove it to get new passwords"
+        f"{folder.root / _SECRET_FILE}: is not a Secret with a name and stringData; correct it, "
+        "or remove it to get new passwords"
     )

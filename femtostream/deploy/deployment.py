@@ -86,7 +86,8 @@ def write_deployment(
 def _check_options(system: str, name: str, image: str, storage_class: str | None) -> None:
     if not re.fullmatch(r"[a-z]([a-z0-9-]{0,38}[a-z0-9])?", name):
         raise InputError(
-            f"--name: {name!r} is not 1 to 40 small letters, digits or '-', from a letter"
+            f"--name: {name!r} must be 1 to 40 lower-case letters, digits or '-', start with a "
+            "letter and not end with '-'"
         )
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._/:@-]*", image):
         raise InputError(f"--image: {image!r} is not the name of an image")
@@ -99,13 +100,15 @@ def _check_options(system: str, name: str, image: str, storage_class: str | None
 def _check_size(system: str, layout: Layout) -> None:
     if sum(group.count for group in layout.groups) > MAX_CONTAINERS:
         raise InputError(
-            f"more than the limit of {MAX_CONTAINERS:,} containers; use --shards, or fewer gateways"
+            f"the deployment needs more than the limit of {MAX_CONTAINERS:,} containers; put "
+            "several nodes in each with --shards, or use fewer gateways"
         )
     for group in layout.groups:
         share = group.count if system == "compose" else 1
         if len(",".join(group.ids)) / share > MAX_ID_BYTES:
             raise InputError(
-                f"the {group.role}s' ids pass the {MAX_ID_BYTES:,} bytes of one variable"
+                f"the {group.role}s' ids do not fit in the {MAX_ID_BYTES:,} bytes of one "
+                "environment variable; use shorter ids or fewer nodes"
             )
 
 
@@ -145,8 +148,9 @@ def _check_traces(public: Folder, files: dict[str, str]) -> None:
             is_trace = file.is_file() and not is_aside(file.name)
             if is_trace and path not in files and not public.is_own(path):
                 raise InputError(
-                    f"{file}: the run would take it for one of its traces, but it is not the "
-                    "scenario's, nor as deploy wrote it; move it away"
+                    f"{file}: the run would read this file as one of its traces, but it is not "
+                    "part of the scenario, and was added or edited since deploy wrote the folder; "
+                    "move it away"
                 )
 
 

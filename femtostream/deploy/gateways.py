@@ -84,7 +84,9 @@ def _check_players(folder: Path, key: Key) -> None:
     for script in scripts:
         if not script.resolve().is_relative_to(folder):
             raise ScenarioError(
-                key, f"{script}: a link leads out of the folder that the container gets; copy it in"
+                key,
+                f"{script}: a symbolic link leads out of the folder that the container gets; "
+                "replace the link with a copy",
             )
 
 

@@ -114,11 +114,13 @@ def _compose_cautions(layout: Layout) -> Iterator[str]:
 def _kubernetes_cautions(layout: Layout, is_shared: bool) -> Iterator[str]:
     pods = 1 + bool(layout.media) + sum(it.count for it in layout.groups)
     with_media = 1 + sum(it.count for it in layout.groups if it.media or layout.keeps_bytes(it))
-    limit = f"a node runs at most {NODE_PODS} by default, the cluster's own included"
+    limit = (
+        f"a Kubernetes node runs at most {NODE_PODS} pods by default, the cluster's own included"
+    )
     if with_media > NODE_PODS and not is_shared:
         yield (
-            f"{with_media:,} pods must share the node of the media's volume, and {limit}; "
-            "use --shards or --storage-class"
+            f"{with_media:,} pods must run on the one machine that mounts the media volume, and "
+            f"{limit}; use --shards or --storage-class"
         )
     elif pods > NODE_PODS:
         yield (

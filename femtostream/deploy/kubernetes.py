@@ -23,7 +23,8 @@ _INDEX = "metadata.annotations['batch.kubernetes.io/job-completion-index']"
 def manifests(layout: Layout, storage_class: str | None) -> list[Manifest]:
     if sum(len(text.encode()) for text in layout.files.values()) > MAX_CONFIG_BYTES:
         raise InputError(
-            "the scenario and its files pass the 1 MB that a ConfigMap holds; use compose"
+            "the scenario and its files are larger than the 1 MB that a ConfigMap holds; use "
+            "`femtostream deploy compose`"
         )
     config = _named("v1", "ConfigMap", layout.name, "config")
     config["data"] = {_key(path): text for path, text in layout.files.items()}

@@ -50,7 +50,9 @@ def give_up(emulator: Emulator, hint: str = "") -> Outbox:
     """Go on without the laggards if the scenario allows it, or else end the run."""
     started = emulator.prepared_slot >= 0
     if not (started and emulator.world.carry_on):
-        when = f"in slot {emulator.open_slots.oldest_slot}" if started else "at the start"
+        slot = emulator.open_slots.oldest_slot
+        seconds = slot * emulator.world.slot_seconds
+        when = f"at {seconds:,.10g} s (slot {slot})" if started else "at the start"
         raise ParticipantError(f"no answer {when} from {name_laggards(emulator)}{hint}")
     return go_on_without(emulator, laggards(emulator))
 

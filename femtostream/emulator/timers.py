@@ -13,7 +13,8 @@ _LAST_REPEAT_SECONDS = 2.0
 _REMINDER_SECONDS = 10.0
 _CALLS = 5
 _SILENT_BROKER = (
-    "A broker drops without a word what its access rules or its message size limit forbid"
+    "Check the broker's access rules and message size limit: it silently drops messages that "
+    "break them"
 )
 
 _log = logging.getLogger(__name__)
@@ -70,7 +71,7 @@ class Timers:
             self._remind_at = now + _REMINDER_SECONDS
         elif now - max(self._moved_at, self._greeted_at) >= self._setup_seconds:
             raise ParticipantError(
-                "nodes have said hello, but none has confirmed its setup in "
+                "nodes have asked to join, but none has confirmed its setup message in "
                 f"{self._setup_seconds:g} s; see their logs. {_SILENT_BROKER}"
             )
         elif now - self._moved_at >= (self._timeout_seconds if started else self._join_seconds):

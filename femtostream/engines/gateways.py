@@ -33,7 +33,9 @@ def live_gateways(inputs: Inputs) -> list[LiveGateway]:
             key, port = (*user.key, "gateway"), it.port and it.port + places[user.key]
             places[user.key] += 1
             if port and port in taken:
-                mistake = ScenarioError((*key, "port"), f"the port {port} is another gateway's")
+                mistake = ScenarioError(
+                    (*key, "port"), f"the port {port} is already used by another gateway"
+                )
                 raise inputs.scenario.origin.locate(mistake)
             taken.add(port)
             gateways.append(LiveGateway(user.id, key, it, port))

@@ -78,21 +78,23 @@ def run(
         mqtt_client: `aiomqtt` or `gmqtt`. By default `FEMTOSTREAM_MQTT_CLIENT`, or else gmqtt
             for a private broker and aiomqtt for a URL.
         workers: Pack the nodes into this many processes instead of one each.
-        clock: `lockstep` (the default), or `realtime`, in which nobody is waited for.
-        speed: Emulated seconds in each second: 1 by default in real time, a limit in lockstep.
+        clock: `lockstep` (the default) waits for every node in each slot, so a run repeats
+            exactly. `realtime` follows the wall clock and waits for no node.
+        speed: Emulated seconds per real second: 1 by default in real time, a limit in lockstep.
         timeout_seconds: How long nodes may stay silent, or a policy may take over its import or
             one call, before the run fails; 60 by default.
         dashboard: A `Dashboard` that is to show the run.
         paused: Wait before the first slot until the dashboard says otherwise.
-        token: What a gateway off loopback asks for; by default `FEMTOSTREAM_TOKEN`.
+        token: The secret that players must present to a gateway, which is required on any address
+            but loopback; by default `FEMTOSTREAM_TOKEN`.
         overwrite: Replace the run that `out` holds.
         report: Whether to write `report.html`; it is written by default.
         on_progress: Called with a `Progress` about ten times a second.
         on_url: Called with the name and address of each user's stream, and of each gateway.
 
     Raises:
-        InputError: Nothing was started or written.
-        RunError: The run failed on its way.
+        InputError: The scenario or an option cannot be used. Nothing was started or written.
+        RunError: The run failed after it had started.
         RunInterrupted: A signal ended the run. With a live gateway and no `slots`, that is the
             ordinary end, and the results are returned.
         KeyboardInterrupt: A signal came before the run had a folder, or cut its ending short.
@@ -161,7 +163,9 @@ class _Options:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"--workers: must be at least 1, not {self.workers}")
         if self.paused and not self.dashboard:
-            raise InputError("--paused needs --dashboard, from which to go on")
+            raise InputError(
+                "--paused needs --dashboard, because only the dashboard can resume the run"
+            )
         if self.engine == "mqtt":
             sites = gateway_sites(run.inputs, self.token) if run.world.has_players else {}
             return MqttEngine(

@@ -59,7 +59,10 @@ class Run:
                 "or replay the folder of an earlier run"
             )
         if self.world.has_players and speed not in (None, 1):
-            raise InputError("--speed: a gateway's player plays at speed 1")
+            raise InputError(
+                "--speed: must be 1 in a run with a gateway, because a real player plays in real "
+                "time"
+            )
         self.speed = speed or (1 if clock == "realtime" or self.world.has_players else inf)
         if clock == "realtime":
             self.world = self.world.in_real_time(self.speed)
@@ -67,7 +70,10 @@ class Run:
         self._start["cautions"] += [*self.inputs.cautions, *unused_keys(self.inputs, self.world)]
         self._start["quality_scale"] = self.world.quality_scale
         if self.world.packages and engine == "memory":
-            self._start["cautions"].append("the memory engine carries no real bytes")
+            self._start["cautions"].append(
+                "the memory engine only counts bits and transfers no real bytes of video; use "
+                "--engine mqtt for that"
+            )
         self._started_at = 0.0
 
     def begin(self, out: Location | None, overwrite: bool) -> Path:
@@ -89,7 +95,7 @@ class Run:
             self._start["cautions"].append(outcome.error)
             outcome = replace(outcome, error=None)
         failure = f"{outcome.error}. " if outcome.error else ""
-        remedy = f"Once that is mended, run: {self._report_command()}"
+        remedy = f"Once that is fixed, run: {self._report_command()}"
         try:
             with suppress(OSError):
                 self._lock.note(outcome)
@@ -124,7 +130,10 @@ class Run:
         """After `conclude` was broken off."""
         if open_folder(self.folder).finished:
             return f"the tables are saved; to draw the report, run: {self._report_command()}"
-        return f"every whole slot is saved; to write the tables, run: {self._report_command()}"
+        return (
+            "everything up to the last finished slot is saved; to write the tables, run: "
+            f"{self._report_command()}"
+        )
 
     def _report_command(self) -> str:
         return f"femtostream report {shlex.quote(str(self.folder))}"

@@ -11,7 +11,7 @@ MAX_PROCESSES = 2000
 _PROCESS_BYTES = 6_000_000  # a forked node's own pages; docs/performance.md has the measurement
 _BASE_BYTES = 200_000_000
 _SPARE_FILES = 64
-_ADVICE = "pack the nodes into fewer with --workers, or use --engine memory"
+_ADVICE = "run the nodes in fewer processes with --workers, or use --engine memory"
 
 
 def check_timeout(seconds: float) -> None:
@@ -34,7 +34,9 @@ def check_machine(processes: int, private_broker: bool) -> None:
         )
     tasks = resource.getrlimit(resource.RLIMIT_NPROC)[0]
     if os.geteuid() != 0 and tasks != resource.RLIM_INFINITY and tasks < processes:
-        raise InputError(f"`ulimit -u` allows {tasks:,} processes, not {processes:,}; {_ADVICE}")
+        raise InputError(
+            f"the run needs {processes:,} processes, but `ulimit -u` allows {tasks:,}; {_ADVICE}"
+        )
     needed, free = _BASE_BYTES + processes * _PROCESS_BYTES, free_bytes()
     if free is not None and free < needed:
         raise InputError(

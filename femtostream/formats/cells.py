@@ -46,7 +46,7 @@ class Row:
         text = self.cells[column]
         if large and not self.mark.sure and _PLAIN.fullmatch(text) and _GROUPED.fullmatch(text):
             raise self.error(
-                f"{column} is {text!r}, which can be read in two ways; "
+                f"{column} is {text!r}, where the mark could separate thousands or decimals; "
                 f"write {re.sub('[.,]', '', text)} or {text}0"
             )
         return self._checked(column, self._parse(column, whole=False), most, least)

@@ -106,7 +106,7 @@ def _columns(
     strangers = [name for name in header if name not in (*required, *optional)]
     for name in (*required, *optional):
         if header.count(name) > 1:
-            raise InputError(f"{place}: the column {name!r} stands twice")
+            raise InputError(f"{place}: the column {name!r} appears twice")
         if name not in header:
             # A misspelt optional column must not pass as somebody's own extra one.
             if misspelt := get_close_matches(name, strangers, n=1, cutoff=0.7):

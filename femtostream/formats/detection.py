@@ -31,8 +31,12 @@ FORMATS: dict[Kind, Sequence[Format[Any, Any]]] = {
 
 _FILM = r"\.(avi|h264|m4s|m4v|mkv|mov|mp4|ts|webm|y4m)"
 _OTHER_FILES = (
-    (_FILM, None, "a film; measure it first with `femtostream encode`"),
-    (r"\.toml", None, "a scenario; name one of the files that it names"),
+    (
+        _FILM,
+        None,
+        "a video file, not a table of chunk sizes; measure it first with `femtostream encode`",
+    ),
+    (r"\.toml", None, "a scenario; name one of the trace, video or path files that it refers to"),
     (
         None,
         r'"(frameNum|pooled_metrics)"\s*:|<VMAF\b|^Frame,.*\bvmaf\b',
@@ -109,7 +113,7 @@ def _read(
         named = {it.name: it for it in formats}
         if stated not in named:
             advice = suggestion(stated, named)
-            raise InputError(f"{file.path}: {stated!r} is no format of a {kind}; {advice}")
+            raise InputError(f"{file.path}: {stated!r} is not a {kind} format; {advice}")
         chosen = named[stated]
     else:
         chosen = _choose(file, kind, formats, stated_table)
@@ -156,7 +160,9 @@ def _refuse_other_files(file: InputFile) -> None:
     path = file.path
     if path.is_dir():
         if (path / "summary.json").is_file() and (path / "scenario.toml").is_file():
-            raise InputError(f"{path}: is the folder of a run; its files are under inputs/")
+            raise InputError(
+                f"{path}: is the folder of a run; the files that the run read are under its inputs/"
+            )
         return
     for suffix, start, what in _OTHER_FILES:
         if (suffix and path.exists() and re.fullmatch(suffix, path.suffix.lower())) or (

@@ -13,7 +13,7 @@ def parse_json(path: Path, text: str) -> Any:
     def tidy(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entries = {key.strip().lower(): value for key, value in pairs}
         if len(entries) < len(pairs):
-            raise InputError(f"{path}: a key stands twice among {', '.join(entries)[:80]}")
+            raise InputError(f"{path}: a key appears twice among {', '.join(entries)[:80]}")
         return entries
 
     try:

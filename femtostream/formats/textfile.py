@@ -71,7 +71,7 @@ def read_text(path: Path, max_megabytes: int) -> str:
     """For a file whose every character counts, so that a guess at its encoding will not do."""
     file = InputFile(path, max_megabytes)
     if file.cautions:
-        raise InputError(f"{path}: its encoding cannot be told; save it as UTF-8")
+        raise InputError(f"{path}: its text encoding cannot be detected; save it as UTF-8")
     return file.text
 
 
@@ -107,8 +107,8 @@ def _decode(path: Path, data: bytes) -> tuple[str, tuple[str, ...]]:
             before, after = text[max(odd.start() - 15, 0) : odd.end()], text[odd.start() :][:16]
             shown = (re.split(r"[\r\n]", before)[-1] + re.split(r"[\r\n]", after)[0][1:]).strip()
             cautions.append(
-                f"its encoding cannot be told, so it was read as Windows-1252, and line {line} "
-                f"has {shown!r}; if that is garbled, save the file as UTF-8"
+                "its text encoding cannot be detected, so it was read as Windows-1252, and line "
+                f"{line} has {shown!r}; if that is garbled, save the file as UTF-8"
             )
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")

@@ -102,7 +102,8 @@ class GatewayNode(User):
             return False
         if not (setup.gateway and setup.gateway.live):
             raise ParticipantError(
-                f"{self.name} was started as a gateway, but the scenario's is none"
+                f"{self.name} was started as a gateway, but the scenario does not make that user "
+                "a live gateway"
             )
         if setup.gateway.assisted:
             self.assistant = Assistant(self.id, setup, setup.gateway.helpers, self._policies)

@@ -104,7 +104,10 @@ class Pages:
         if not target.path.startswith(f"{PAGES}/"):
             return None
         if not self._players:
-            raise web.HTTPNotFound(text="this gateway has no pages; give it `players`\n")
+            raise web.HTTPNotFound(
+                text="this gateway has no player pages; name a node_modules folder with --players, "
+                "or with `players` in the scenario\n"
+            )
         return await asyncio.to_thread(self._answer, target)
 
     def _answer(self, target: Target) -> web.Response:

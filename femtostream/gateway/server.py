@@ -183,7 +183,7 @@ class GatewayServer:
         await self._node.has_begun.wait()  # from when on the gateway knows its links
         if target.path == STEERING:
             if not (assistant := self._node.assistant):
-                return "steering", refusal(404, "this gateway does not steer")
+                return "steering", refusal(404, "this gateway does not offer content steering")
             uri = target.root + STEERING
             seconds = assistant.steering_seconds(target.query)
             answer = steering_answer(assistant.priority(), uri, seconds)

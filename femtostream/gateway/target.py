@@ -55,7 +55,10 @@ def read_target(request: web.Request, site: Site) -> Target:
         elif not has_bearer(request, site):
             raise web.HTTPUnauthorized(text="the path must start with the gateway's token\n")
     elif not is_loopback(host_name(request) or "localhost"):  # which is how DNS rebinding shows
-        raise web.HTTPForbidden(text="without a token, a gateway answers only as localhost\n")
+        raise web.HTTPForbidden(
+            text="without a token, a gateway answers only requests addressed to localhost or a "
+            "loopback address\n"
+        )
     pathway, root = None, f"{request.scheme}://{quote(request.host, ':[]')}{prefix}"
     if found := re.fullmatch(rf"({OWN}/via/({ID_PATTERN}))(/.*)", path):
         prefix, pathway, path = prefix + found[1], found[2], found[3]

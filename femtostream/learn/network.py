@@ -39,12 +39,14 @@ Infos = dict[str, dict[str, Any]]
 
 
 class NetworkEnv(ParallelEnv[str, Observation, np.int64]):
-    """A step lasts until some user has room to ask for a chunk. An episode is one run.
+    """A PettingZoo parallel environment in which each user of a scenario is an agent.
+
+    A step lasts until some user has room to ask for a chunk. An episode is one run.
 
     Args:
         scenario: As for `run`. The agents take the place of its policy.
-        helpers: The places for helpers. A user's linked helpers fill them from the strongest down.
-        levels: By default as many as the videos have.
+        helpers: How many of a user's linked helpers an observation has room for, strongest first.
+        levels: How many quality levels it has room for; by default as many as the videos have.
     """
 
     metadata = {"name": "femtostream_network_v0", "render_modes": []}  # noqa: RUF012
@@ -61,7 +63,10 @@ class NetworkEnv(ParallelEnv[str, Observation, np.int64]):
         world = build_world(self._inputs)
         users = [it for it in world.users if not it.setup.gateway]
         if world.has_players or not users:
-            raise InputError("an environment needs users of its own, and no live gateway")
+            raise InputError(
+                "the scenario must have at least one emulated user for an agent to control, and "
+                "no live gateway"
+            )
         counts = {most_levels(video) for it in users for video in it.setup.videos.values()}
         self.helpers = checked_count("helpers", helpers, 1)
         self.levels = checked_count(
@@ -70,7 +75,12 @@ class NetworkEnv(ParallelEnv[str, Observation, np.int64]):
         self.layout = observation_layout(self.levels, self.helpers)
         warn_of(self._inputs.cautions)
         if levels is None and len(counts) > 1:
-            warn_of([f"the videos differ in their levels; give the policy levels = {self.levels}"])
+            warn_of(
+                [
+                    f"the videos have different numbers of levels; set levels = {self.levels} in "
+                    "the trained policy"
+                ]
+            )
         self.possible_agents = [it.id for it in users]
         self.agents: list[str] = []
         self.observation_spaces = {

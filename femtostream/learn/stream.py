@@ -55,7 +55,10 @@ class StreamEnv(Env[Observation, np.int64]):
         **reading: Any,
     ) -> None:
         if render_mode is not None:
-            raise InputError(f"render_mode: the environment draws nothing, so has no {render_mode}")
+            raise InputError(
+                "render_mode: the environment draws nothing, so it must be None, not "
+                f"{render_mode!r}"
+            )
         self._setting = prepare(video, rules=rules, ladder=ladder, chunks=chunks)
         files = trace_set(traces)
         self._traces = _read(files.values(), reading)

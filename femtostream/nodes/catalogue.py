@@ -27,7 +27,10 @@ class Supervised(Generic[Kind]):
         self._node = node
         self._title = f"the {kind} {rule.name}"
         if (found := catalogue(rule.name)) is None:
-            raise self.blame("was not loaded where this node was started")
+            raise self.blame(
+                "is not loaded in this node; name it with --policy or --scheduler when you start "
+                "the node"
+            )
         self.instance: Kind = self.call(msgspec.convert, rule.parameters, found)
 
     def call(

@@ -118,7 +118,8 @@ class _Reader:
         if takers and not (shared or channel.mbps) and channel.model == "trace":
             raise ScenarioError(
                 ("channel", "traces"),
-                "name a trace or a folder, or give mbps, for the links without one",
+                "some links have no rate; name a trace or a folder of traces here, or give a "
+                "constant rate as channel.mbps",
             )
         turns, read = cycle(fallbacks), cache(read_trace)
         wanted: list[tuple[InputFile | float, TraceKeys]] = []

@@ -54,7 +54,9 @@ def read_library(scenario: Scenario, with_packages: bool = False) -> Library:
         kinds.add(section.quality)
         if len(kinds) > 1:
             raise ScenarioError(
-                key, f"one library cannot mix {' and '.join(sorted(map(str, kinds)))} quality"
+                key,
+                f"the videos of one scenario cannot mix {' and '.join(sorted(map(str, kinds)))} "
+                "quality",
             )
         if with_packages and section.package:
             packages[name] = _package(section.package, source, (*key, "package"))
@@ -70,7 +72,9 @@ def _package(name: str, source: VideoSource, key: Key) -> Package:
     if isinstance(source, Package) and source.folder.samefile(folder):
         return source
     if (package := read_package(folder)).chunks != source.chunks:
-        raise ScenarioError(key, "its sizes and qualities are not the profile's")
+        raise ScenarioError(
+            key, "the package's chunk sizes and qualities differ from those of the video's profile"
+        )
     return package
 
 
@@ -86,7 +90,10 @@ def _facts(section: VideoSection, source: VideoSource, key: Key) -> dict[str, An
     if source.quality == "log-bitrate" != quality:
         raise ScenarioError((*key, "quality"), f"a {source.format} has no measured quality")
     if source.best_quality > {"ssim": 1, "vmaf": 101}.get(quality, source.best_quality):
-        raise ScenarioError((*key, "quality"), f"{source.best_quality:g} is too high for {quality}")
+        raise ScenarioError(
+            (*key, "quality"),
+            f"the video has a quality of {source.best_quality:g}, which is too high for {quality}",
+        )
     return {
         "chunk_seconds": seconds or section.chunk_seconds or source.usual_chunk_seconds,
         "quality": quality,

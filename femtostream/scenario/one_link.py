@@ -23,14 +23,17 @@ def one_link(
     spare_mbps: float | None = None,
     **gateway: Any,
 ) -> Scenario:
-    """The gateway `player` behind the helper `server`.
+    """Build a scenario that serves video to one real player through one emulated link.
+
+    Its user, `player`, is a gateway: the HTTP server that the player connects to. Its helper is
+    called `server`.
 
     Args:
-        folder: What it serves. Without this and `origin`, a test video.
-        origin: The URL of a server to stand before.
+        folder: The DASH or HLS folder to serve. Without this and `origin`, a test video.
+        origin: The URL of an HTTP server to act as a proxy for, instead of serving a folder.
         mbps: The link's constant rate, unless it follows a `trace`.
         latency_ms: What each request waits before its response begins; by default the trace's.
-        policy: A policy that steers the player.
+        policy: A policy that caps the player's quality level and steers it between helpers.
         spare_mbps: Add a second helper, `spare`, with a link of this rate.
         gateway: Further keys of the gateway's table, such as `port` and `players`.
     """

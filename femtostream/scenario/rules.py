@@ -52,8 +52,9 @@ def resolve_rules(
     ):
         raise ScenarioError(
             ("policy", "phy"),
-            "under unique-association the controller gives out whole slots, in place of the "
-            f'scheduler {short_name(scheduler_name)}; choose macro-diversity or plain "max-weight"',
+            "under unique-association a central controller gives each helper one user for a whole "
+            f"slot, so the scheduler {short_name(scheduler_name)} would not be used; set this key "
+            'to "macro-diversity", or use the scheduler "max-weight" with share = false',
         )
     return rules
 
@@ -86,7 +87,9 @@ def resolve_rule(kind: str, name: str, section: RuleSection) -> Rule:
     try:
         fields = {field.name.lower(): field for field in msgspec.structs.fields(rule_class)}
         if reserved := fields.keys() & type(section).model_fields.keys():
-            raise TypeError(f"{min(reserved)!r} is a key of [{kind}] itself")
+            raise TypeError(
+                f"{min(reserved)!r} is a key of [{kind}] itself; give the parameter another name"
+            )
         values = {}
         own_values = {key.lower(): it for key, it in (given_parameters(rule_class) or {}).items()}
         stated = own_values | section.parameters

@@ -42,7 +42,7 @@ FORMAT_VERSION = 1
 
 
 class Scenario(Section):
-    """Takes the keys of a scenario file, with dictionaries for its tables.
+    """A network to emulate. Takes the keys of a scenario file, with dictionaries for its tables.
 
     >>> Scenario(helpers=[{"id": "h", "x": 0, "y": 0}], users=[{"id": "u", "x": 3, "y": 4}]).seed
     1
@@ -126,7 +126,7 @@ class Scenario(Section):
             raise self._origin.locate(error) from error.__cause__
 
     def cautions(self) -> list[str]:
-        """What is allowed, but is likely to mislead."""
+        """Warnings about settings that are allowed, but are likely to give misleading results."""
         one_slot = any(
             it.played_seconds < 1.5 * self.slot_seconds for it in self.library().values()
         )
@@ -136,8 +136,9 @@ class Scenario(Section):
             and self.rules().playback.max_in_flight < 2
         ):
             return [
-                "with one request at a time and chunks of one slot, the buffer can never grow; "
-                "set video.join or a shorter slot_seconds"
+                "with one request at a time and chunks that last only one slot "
+                f"({self.slot_seconds:g} s), the buffer can never grow; make longer chunks with "
+                "video.join, or lower slot_seconds"
             ]
         return []
 

@@ -41,7 +41,7 @@ class Section(BaseModel):
         for key, value in data.items():
             name = plain_key(key)
             if name in tidy:
-                raise ValueError(f"the key {name!r} stands twice")
+                raise ValueError(f"the key {name!r} appears twice")
             # As text, a truth value still passes for one, but not for 0 or 1.
             truth = isinstance(value, bool) and name in cls.model_fields
             tidy[name] = str(value).lower() if truth else value
@@ -70,7 +70,10 @@ def _check_id(text: str) -> str:
 def check_origin(url: str) -> str:
     """With a last slash. An error never repeats a URL that may hold a password."""
     if "@" in url:
-        raise ValueError("an origin's URL takes no login; the player's Authorization is passed on")
+        raise ValueError(
+            "an origin's URL must not hold a user name or password; have the player send an "
+            "Authorization header, which the gateway passes on"
+        )
     with suppress(ValueError):
         parts = urlsplit(url)
         plain = re.fullmatch(r"[!-~]{1,500}", url) and not (parts.query or parts.fragment)

@@ -22,17 +22,35 @@ def unused_keys(inputs: Inputs, world: World) -> Iterator[str]:
     scenario, model = inputs.scenario, inputs.scenario.channel.model
     playback = scenario.rules().playback
     for is_idle, table, section, names, reason in (
-        (model != "winner2", "channel", scenario.channel, _RADIO_KEYS, "the model is not winner2"),
-        (model != "trace", "channel", scenario.channel, _TRACE_KEYS, "the model is not trace"),
-        (not world.controller, "policy", scenario.policy, ["solver"], "there is no controller"),
-        (playback.xi == 0, "playback", playback, ["window"], "xi is 0"),
-        (playback.rho == inf, "playback", playback, ["give_up_seconds"], "rho = inf never skips"),
+        (
+            model != "winner2",
+            "channel",
+            scenario.channel,
+            _RADIO_KEYS,
+            "channel.model is not winner2",
+        ),
+        (model != "trace", "channel", scenario.channel, _TRACE_KEYS, "channel.model is not trace"),
+        (
+            not world.controller,
+            "policy",
+            scenario.policy,
+            ["solver"],
+            "there is no controller unless policy.phy is unique-association",
+        ),
+        (playback.xi == 0, "playback", playback, ["window"], "playback.xi is 0"),
+        (
+            playback.rho == inf,
+            "playback",
+            playback,
+            ["give_up_seconds"],
+            "no chunk is skipped when playback.rho is inf",
+        ),
         (
             not world.carry_on,
             "resilience",
             scenario.resilience,
             ["patience_seconds"],
-            "carry_on is false",
+            "resilience.carry_on is false",
         ),
     ):
         if is_idle and (keys := [f"{table}.{it}" for it in section.changed(names)]):
@@ -50,7 +68,10 @@ def unused_keys(inputs: Inputs, world: World) -> Iterator[str]:
         yield f"no link is given for the helper {name_some(unlinked)}, so it is not used"
     for key, video in zip(inputs.library.sources, inputs.library.sections.values(), strict=True):
         if left := len(inputs.library.sources[key].chunks) % video.join:
-            yield f"{key}.join: the video's last {left} chunks make no whole one, and are not used"
+            yield (
+                f"{key}.join: the video's last {left} chunks are too few to join into one, and "
+                "are not used"
+            )
 
 
 def _unlinked_helpers(world: World) -> list[str]:

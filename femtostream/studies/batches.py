@@ -87,7 +87,10 @@ def play_batch(
 ) -> dict[str, bytes] | str:
     """The encoded parts by their keys, or why there are none."""
     if batch.version != __version__:
-        return f"the worker has femtostream {__version__}, not {batch.version}"
+        return (
+            f"the worker has femtostream {__version__}, not {batch.version}; install the same "
+            "version on every worker"
+        )
     parts = {key: Part() for key in batch.entrants}
     lines: dict[str, list[str]] = {key: [] for key in parts}
     sessions = ((name, trace, key) for name, trace in _traces(batch) for key in parts)
@@ -134,7 +137,10 @@ def _play(entrant: Entrant, name: str, trace: Trace, part: Part) -> str:
     except ParticipantError as error:
         cause = _cause(error, name)
     except TooSlowError:
-        cause = f"the trace is so slow that the session would pass {MAX_SLOTS:,} slots"
+        cause = (
+            "the trace is so slow that the session would last longer than the limit of "
+            f"{MAX_SLOTS:,} slots"
+        )
     else:
         if played.downloads:
             part.rows.append(trace_row(entrant.label, name, trace, played, weights, first))

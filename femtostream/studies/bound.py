@@ -21,7 +21,11 @@ MAX_FRAMES = 100_000
 
 @dataclass(frozen=True)
 class Bound:
-    """docs/studies.md says what it bounds. Frames in which nothing is asked for are left out."""
+    """The best utility that a planner who knows all future link rates could reach.
+
+    The run is cut into frames of `lookahead_slots`, and each is solved alone. Frames in which
+    nothing is asked for are left out. docs/studies.md says which runs the figure bounds.
+    """
 
     slots: int
     lookahead_slots: int
@@ -44,16 +48,20 @@ def compute_bound(
     drain_slots: int = 0,
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Bound:
-    """Solve it on the scenario's own rates, sessions and videos.
+    """Compute the `Bound` for the scenario's own link rates, sessions and videos.
 
     Args:
-        lookahead_slots: The frame length T; by default the whole run.
-        drain_slots: Further slots of service for the last frame, in which nothing is asked for.
+        lookahead_slots: How many slots are planned at a time (a frame, the paper's T); by default
+            the whole run.
+        drain_slots: Extra slots after the run's end in which to deliver the last frame's chunks.
     """
     inputs = read_inputs(scenario)
     world = build_world(inputs)
     if world.gateways:
-        raise InputError(f"the bound cannot know what the gateway {world.gateways[0]} will ask for")
+        raise InputError(
+            f"the bound cannot know what the gateway {world.gateways[0]} will ask for; use a "
+            "scenario without gateways"
+        )
     horizon = request_horizon(world)
     length = horizon if lookahead_slots is None else min(lookahead_slots, horizon)
     alphas = {user.id: user.setup.alpha for user in world.users}
@@ -63,7 +71,9 @@ def compute_bound(
     if not 0 <= drain_slots <= MAX_SLOTS:
         raise InputError(f"--drain-slots: must be from 0 to {MAX_SLOTS:,}, not {drain_slots}")
     if max(alphas.values()) > MAX_ALPHA:
-        raise InputError(f"the bound takes an alpha of at most {MAX_ALPHA}")
+        raise InputError(
+            f"policy.alpha: the bound needs an alpha (the fairness exponent) of at most {MAX_ALPHA}"
+        )
 
     network, schedule = Network(world), Schedule(world, horizon)
     caches = {helper.id: helper.setup.videos for helper in world.helpers}

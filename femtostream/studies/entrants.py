@@ -94,7 +94,10 @@ def field_of(
         cautions += [*setting.cautions, *_player_cautions(it.label, setting)]
     readings = {_reading(it.scenario) for it in variants}
     if len(readings) > 1 or len({it.quality for it in own}) > 1:
-        raise InputError("--policy: all must read the traces, and measure quality, in one way")
+        raise InputError(
+            "--policy: every policy must have the same settings for reading the traces and for "
+            "measuring quality"
+        )
     name = str(video or "four-clips")
     return Field(conventions, entrants, own, readings.pop(), name, list(dict.fromkeys(cautions)))
 
@@ -103,10 +106,13 @@ def _check_key(key: str, conventions: Conventions) -> None:
     if re.fullmatch(_ANY_RULES, key) or (conventions.in_slots and re.fullmatch(_OWN_RULES, key)):
         return
     if re.fullmatch(_OWN_RULES, key):
-        raise InputError(f"{key}: has no place in --rules {conventions.name}")
+        raise InputError(
+            f"{key}: cannot be set with --rules {conventions.name}, which follows that "
+            "simulator's own conventions"
+        )
     raise InputError(
-        f"{key}: an evaluation takes slot_seconds, the keys of policy, playback and video, and "
-        "those of channel that say how to read a trace"
+        f"{key}: cannot be set here; an evaluation takes slot_seconds, the policy.*, playback.* "
+        "and video.* keys, and the channel.* keys that say how to read a trace"
     )
 
 
@@ -131,8 +137,8 @@ def _with_defaults(scenario: Scenario, conventions: Conventions) -> Scenario:
 def _player_cautions(label: str, setting: Setting) -> Iterator[str]:
     if not (setting.conventions.in_slots or Driver(setting).is_single):
         yield (
-            f"{label} has a player of its own, but --rules {setting.conventions.name} allows one "
-            "request at a time, starts on one chunk and never skips"
+            f"{label} has its own playback settings, but --rules {setting.conventions.name} "
+            "allows one request at a time, starts on one chunk and never skips"
         )
 
 

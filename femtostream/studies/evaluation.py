@@ -62,12 +62,12 @@ def evaluate(
         chunks: A session's length; by default the video's, or the rules'.
         settings: Values for dotted keys of `policy`, `playback`, `video` and `channel`.
         out: By default a folder under `runs/`. False leaves none.
-        jobs: Processes at a time; by default one for each core. With 1, this one does the work.
+        jobs: Processes at a time; by default one for each core. With 1, it starts no others.
         scheduler: The address of a Dask scheduler to play on instead.
         timeout_seconds: How long a policy may take over its import or one call. Once it has
             taken longer, its remaining sessions are not tried.
         overwrite: Replace whatever evaluation `out` holds, and play everything again.
-        show: The trace of the report's time line; by default the worst.
+        show: The trace whose session the report draws over time; by default the worst.
 
     Raises:
         InputError: Nothing was played, or no trace could be read.

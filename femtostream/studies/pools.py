@@ -15,7 +15,7 @@ import loky
 from femtostream.errors import InputError, RunError
 from femtostream.plugins import is_built_in, is_rule_object, split_file_name
 
-NOT_TRIED = "not tried, since the policy had run out of time before"
+NOT_TRIED = "not tried, since the policy had already exceeded --timeout once"
 
 _CLUSTER_WINDOW = 1000
 _CONNECT_SECONDS = 10

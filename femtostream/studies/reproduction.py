@@ -29,10 +29,15 @@ def reproduce(
     overwrite: bool = False,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[claims.Claim]:
-    """Three studies, as by `sweep`, and one report. `slots` cuts every run short, for a trial."""
+    """Run the paper's two experiments and its sweep of V, and return a verdict on each claim.
+
+    Writes the three studies and one report. `slots` cuts every run short, for a quick trial.
+    """
     folder, seeds = Path(out), seed_list(seeds)
     if len(seeds) < 2:
-        raise InputError("--seeds: the claims are judged by intervals, which need at least two")
+        raise InputError(
+            "--seeds: the claims are judged by confidence intervals, which need at least two seeds"
+        )
     if not (is_vacant(folder) or (folder / _PARTS[0] / STUDY_FILE).exists()):
         raise InputError(f"{folder}: is neither empty nor a reproduction; choose another --out")
     associations = [

@@ -52,7 +52,7 @@ def sweep(
         policies: Each a name with any settings, such as `dpp,v=30`, a class or an instance.
             By default the scenario's.
         vary: Values for dotted keys. A policy is not varied in a parameter that it lacks.
-        settings: One value for dotted keys, set after each policy has brought its defaults.
+        settings: Fixed values for dotted keys. They override each policy's own defaults.
         seeds: A count from 1, a text such as `101-105,9`, or the seeds themselves.
         out: By default a folder under `runs/` whose name follows from the study. With `False`,
             a temporary one, which lasts as long as the study or any of its results.

@@ -52,7 +52,10 @@ def tasks_of(
 def perform(task: Task) -> dict[str, bytes] | str:
     """The files of the run's folder, or why it failed."""
     if task.version != __version__:
-        return f"the worker has femtostream {__version__}, not {task.version}"
+        return (
+            f"the worker has femtostream {__version__}, not {task.version}; install the same "
+            "version on every worker"
+        )
     sys.path += [folder for folder in task.code_folders if folder not in sys.path]
     with TemporaryDirectory(prefix="femtostream-") as scratch:
         given, out = Path(scratch, "given"), Path(scratch, "out")

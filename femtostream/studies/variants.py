@@ -102,7 +102,8 @@ def expand(
     for name, own, _ in specs:
         if twice := vary.keys() & {*common, *own}:
             raise InputError(
-                f"--vary: {min(twice)} is also given one value for {short_name(name)}; drop either"
+                f"--vary: {min(twice)} is both varied and set to a single value for "
+                f"{short_name(name)}; remove one of the two"
             )
     plain = [with_local_values(base, {"policy.name": it.name}) for it in specs]
     had = {key for key in common for scenario in plain if _applies(key, scenario)}

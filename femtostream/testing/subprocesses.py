@@ -42,7 +42,7 @@ class Broker:
         kinds = ("mosquitto", "embedded") if find_mosquitto() else ("embedded",)
         if kind not in ("auto", *kinds):
             raise InputError(
-                f"the broker {kind!r} is not to be had; choose from {', '.join(kinds)}"
+                f"the broker {kind!r} is not available; choose from {', '.join(kinds)}"
             )
         self._kind = kinds[0] if kind == "auto" else kind
         self._address = free_address()

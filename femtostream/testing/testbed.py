@@ -34,13 +34,15 @@ Answer = TypeVar("Answer")
 
 
 class Testbed:
-    """Use it in a `with` block. It starts paused before slot 0.
+    """A run that a test controls: step it, change links, kill nodes, and read what happened.
+
+    Use it in a `with` block. It starts paused before slot 0.
 
     Args:
         out: The run's folder; by default a new one under `runs/`.
         broker: The URL of a broker; by default it starts one.
         mqtt_client: `aiomqtt` or `gmqtt`, as for `run`.
-        open_places: Nodes that it does not start, so that your own program can be them.
+        open_places: Nodes that it does not start, so that your own program can join as them.
         timeout_seconds: How long a node may take to join. Once the run goes, it has the
             scenario's `resilience.patience_seconds` to answer.
 
@@ -122,7 +124,7 @@ class Testbed:
 
     @property
     def off(self) -> set[str]:
-        """The nodes that the run is doing without."""
+        """The nodes that are off or have failed, and that the run continues without."""
         return self._call(lambda: set(self._emulator.roster.off))
 
     def environment(self, node: str) -> dict[str, str]:
@@ -134,7 +136,7 @@ class Testbed:
         }
 
     def url(self, user: str | None = None) -> str:
-        """Where to point a player at a gateway, with a last slash. It waits for all to join."""
+        """The gateway's URL for a player, ending in a slash. Waits until all nodes have joined."""
         user = self._gateway(user)
         self._wait(lambda: not self._call(lambda: self._emulator.roster.awaited))
         return f"{self._emulator.roster.urls[user]}{self._sites[user].prefix}/"
@@ -146,8 +148,9 @@ class Testbed:
         return recent[-1] if recent else None
 
     def play(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
-        """Let that much emulated time pass, and go on running. Returns early, with True, `until`.
+        """Wait while that many emulated seconds pass, and leave the run going.
 
+        Returns True as soon as `until()` is true, or else False at the end of the wait.
         With gateways, time begins with the first request. If none comes, it raises `RunError`.
         """
         self.resume()
@@ -167,7 +170,7 @@ class Testbed:
         return bool(met)
 
     def set_link(self, user: str, mbps: float | None, helper: str | None = None) -> None:
-        """From the next slot on, its link to that helper or all its links have this rate.
+        """Set the rate of the user's link to `helper`, or of all its links, from the next slot on.
 
         None leaves the rate to the scenario's channel again.
         """
@@ -179,7 +182,7 @@ class Testbed:
         )
 
     def switch_off(self, helper: str) -> None:
-        """From the next slot on it sends nothing, and its queues are lost."""
+        """From the next slot on the helper sends nothing, and its queues are lost."""
         if self._known(helper, "helper") not in self._switched_off:
             self._switched_off.add(helper)
             self._plan(Event(0, helper, "off", "operator"))
@@ -232,7 +235,10 @@ class Testbed:
     def kill(self, node: str) -> None:
         """SIGKILL a node. The emulator is told at once, so that a test need not wait for it."""
         if self._known(node) not in self.processes:
-            raise InputError(f"{node}'s place is open: end your own program instead")
+            raise InputError(
+                f"{node} is in open_places, so the testbed did not start it; end your own program "
+                "instead"
+            )
         self.processes[node].kill()
         self.processes[node].wait()
         if self._call(lambda: self._emulator.prepared_slot) < 0:

@@ -94,7 +94,7 @@ async def test_twins_that_take_over_each_others_client_id_stop(client):
         left.cancel()
         await asyncio.gather(left, return_exceptions=True)
         assert connections(log) < 10 * retries.MAX_HANG_UPS
-    assert "gives this client's id to another" in str(ended.exception())
+    assert "gives another client the same client id" in str(ended.exception())
 
 
 @needs_mosquitto
@@ -112,7 +112,7 @@ async def test_a_node_whose_hello_is_dropped_says_so(world, client):
         tasks[0].cancel()
         await asyncio.gather(tasks[0], return_exceptions=True)
     with pytest.raises(
-        ParticipantError, match=r"calls, but has not answered for 1 s.*access rules"
+        ParticipantError, match=r"but has not answered this one for 1 s.*access rules"
     ):
         tasks[1].result()
 

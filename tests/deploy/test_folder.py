@@ -109,7 +109,9 @@ def test_a_foreign_file_among_the_traces_is_refused_and_nothing_changes():
     write("compose")
     Path("out/config/inputs/traces/mine").write_text("0 1\n1 2\n")
     before = contents("out")
-    with pytest.raises(InputError, match=r"traces/mine: the run would take it .* move it away"):
+    with pytest.raises(
+        InputError, match=r"traces/mine: the run would read this file .* move it away"
+    ):
         write("compose", traces="x")
     assert contents("out") == before
 
@@ -196,7 +198,7 @@ def test_a_string_that_some_yaml_takes_for_something_else_is_quoted(text):
         ("compose", 997, "", "1,000 containers share one network"),
         ("kubernetes", 107, "", ""),
         ("kubernetes", 108, "", "all its 111 pods"),
-        ("kubernetes", 110, "gateway.folder = 'traces'", "111 pods must share the node"),
+        ("kubernetes", 110, "gateway.folder = 'traces'", "111 pods must run on the one machine"),
     ],
 )
 def test_it_warns_past_what_the_system_documents(system, users, more, caution, monkeypatch):
@@ -270,7 +272,7 @@ def test_the_users_own_certificates_are_used_and_never_replaced():
         blob.write_to_path(f"out/secrets/{name}")
     before = certificates()
     write("compose", tls=True)
-    with pytest.raises(InputError, match=r"broker\.key: .*not good for mine-broker"):
+    with pytest.raises(InputError, match=r"broker\.key: .*not valid for mine-broker"):
         write("kubernetes", tls=True)
     write("compose")
     assert certificates() == before

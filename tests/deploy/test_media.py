@@ -204,7 +204,7 @@ def test_compose_warns_of_media_that_its_containers_may_not_read(package):
         (['gateway.folder = "gone"'], "mine.toml.*gone: no such folder"),
         (['gateway.players = "mine.toml"'], "players.*no such folder"),
         (['gateway.players = "origin"'], "players.*holds no dash.js"),
-        (["gateway.port = 9000"] * 2, "9000 is another gateway's"),
+        (["gateway.port = 9000"] * 2, "9000 is already used by another gateway"),
     ],
 )
 def test_a_gateway_that_could_not_work_is_refused_before_anything_is_written(users, message):

@@ -103,7 +103,7 @@ def test_a_move_changes_a_users_links_from_its_slot_on():
         ({"kind": "beacons"}, "needs a loss or delay_slots"),
         ({"kind": "beacons", "loss": 30}, "at most 1"),
         ({"kind": "beacons", "loss": 1, "slot": 5, "until_slot": 5}, "must be after slot 5"),
-        ({"kind": "controller-outage"}, "only under unique-association"),
+        ({"kind": "controller-outage"}, "only with policy.phy"),
     ],
 )
 def test_a_bad_fault_is_refused(fault, message):

@@ -66,7 +66,7 @@ def test_variants_of_a_profile(content):
         (CLEAN.replace("0.5", ""), "line 4: quality is empty"),
         (CLEAN.replace("0.5", "0,5"), "line 4: more cells than the header"),
         (CLEAN.replace("0.5", '"1,234"'), "the file's decimal mark is '.'"),
-        (CLEAN + "1,0,5,0.1", "line 5: chunk 1, level 0 stands twice"),
+        (CLEAN + "1,0,5,0.1", "line 5: chunk 1, level 0 appears twice"),
         (CLEAN + "3,0,5,0.1", "no row for chunk 2"),
         (CLEAN + "2,1,5,0.1", "no row for chunk 2, level 0"),
         pytest.param(CLEAN + "2,0,5,0.1\n" * 200_000, "limit of 200,000 rows", id="long"),

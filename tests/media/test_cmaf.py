@@ -148,7 +148,7 @@ def test_force_replaces_only_our_own_files():
     for name in ("manifest.mpd", "master.m3u8", "quality.csv"):
         ours = (OUT / name).read_bytes()
         (OUT / name).write_text("mine")
-        with pytest.raises(InputError, match=f"{name}: is not known to come from encode"):
+        with pytest.raises(InputError, match=f"{name}: would be replaced, but"):
             encode(overwrite=True)
         assert (OUT / name).read_text() == "mine"
         (OUT / name).write_bytes(ours)

@@ -109,7 +109,7 @@ def test_a_services_ladder_has_its_rates_and_loses_quality_with_height(clip):
 @pytest.mark.slow
 def test_a_nominal_rate_that_is_out_of_reach_gets_a_warning(clip):
     done = cli("encode", clip, "--kbps", "100,90000", "--chunks", "1")
-    assert re.search(r"warning: clip.mp4: .*\(level 1 has \d+ for 90000 kb/s\)", done.stderr)
+    assert re.search(r"warning: clip.mp4: .*\(level 1 has \d+ instead of 90000 kb/s\)", done.stderr)
 
 
 @pytest.mark.parametrize(
@@ -117,12 +117,12 @@ def test_a_nominal_rate_that_is_out_of_reach_gets_a_warning(clip):
     [
         ({"kbps": [300, 100]}, "--kbps: 100 follows 300"),
         ({"kbps": [0.3, 4.3]}, "--kbps: 0.3 is not between"),
-        ({"kbps": range(1, 66)}, "--kbps: 65 levels are more than 64"),
+        ({"kbps": range(1, 66)}, "--kbps: 65 levels are more than the limit of 64"),
         ({"kbps": [100], "max_mbps": 14}, "leave out --min-mbps and --max-mbps"),
         ({"kbps": [100], "levels": [8]}, "--levels: --kbps gives every video 1 levels"),
         ({"kbps": [100], "heights": [48, 96]}, "2 heights for 1 rates"),
         ({"heights": [96, 48]}, "--heights: 48 follows 96"),
-        ({"heights": [48, 720]}, "measured at 96 lines, so no level can have 720"),
+        ({"heights": [48, 720]}, "height of 96 pixels, so no level can be 720 high"),
         ({"quality": "psnr"}, "--quality: unknown value 'psnr'"),
         ({"vmaf_every": 5}, "needs --quality vmaf"),
         ({"preset": "quick"}, "--preset: unknown value 'quick'"),

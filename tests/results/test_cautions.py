@@ -63,7 +63,7 @@ def test_skips_are_flagged():
 @pytest.mark.parametrize(
     ("changes", "caution"),
     [
-        ({"channel.power": 1e9}, "channel.power: not used, since the model is not winner2"),
+        ({"channel.power": 1e9}, "channel.power: not used, since channel.model is not winner2"),
         (
             {"channel.scale": 2, "channel.rate_unit": "kbps"},
             "channel.scale, channel.rate_unit: not",
@@ -74,7 +74,7 @@ def test_skips_are_flagged():
         ({"resilience.patience_seconds": 9}, "resilience.patience_seconds: not used"),
         ({"users.0.x": 1, "users.0.y": 2}, "a table channel's rates ignore distance"),
         ({"helpers": [{"id": "h"}, {"id": "spare"}]}, "no link is given for the helper spare"),
-        ({"video.join": 5}, "the video's last 4 chunks make no whole one"),
+        ({"video.join": 5}, "the video's last 4 chunks are too few to join into one"),
         ({"users.0.start_slot": 50, "slots": 9}, "the only user started no session"),
         ({"faults": [{"kind": "beacons", "loss": 1, "slot": 900}]}, "faults.0: not used"),
         (

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import femtostream
+from femtostream.cli.inspect import inspect
 from femtostream.scenario.bundle import bundle
 from femtostream.scenario.inputs import read_inputs
 from support import GOLDEN, cli, run_quickly, saved, table_bytes, table_scenario
@@ -85,3 +86,13 @@ def test_inspect_reads_the_built_in_videos_unless_a_file_has_the_name():
     assert all(it in printed for it in ("51 of 4 s", "VMAF", "nominal 4300 kb/s", "800 of 0.5 s"))
     shutil.copy(GOLDEN / "video.csv", NAME)
     assert "SSIM" in cli("inspect", NAME).stdout
+
+
+def test_inspect_passes_over_a_run_of_that_name_but_not_over_traces(capsys):
+    saved("0 3\n1 3\n", f"{NAME}/a")
+    inspect([Path(NAME)])
+    assert "a folder of 1 link traces" in capsys.readouterr().out
+    shutil.rmtree(NAME)
+    run_quickly(table_scenario("0,h,u,9"), NAME)
+    inspect([Path(NAME)])
+    assert "51 of 4 s" in capsys.readouterr().out

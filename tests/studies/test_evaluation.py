@@ -58,7 +58,7 @@ def test_every_policy_plays_by_a_peer_s_rules(traces, rules):
     best = result.values("hindsight")
     assert len(result.traces) == 27
     assert all(it.qoe <= best[it.trace] + 1e-6 and it.chunks == 10 for it in result.traces)
-    assert any("airtime has a player of its own" in it for it in result.cautions)
+    assert any("airtime has its own playback settings" in it for it in result.cautions)
 
 
 def test_the_rules_bring_defaults_that_a_setting_overrides(traces):
@@ -102,6 +102,9 @@ def test_another_evaluation_or_a_stranger_s_folder_is_not_replaced(traces):
     assert evaluate(traces, "bba", overwrite=True).policies == ["bba"]
     with pytest.raises(femtostream.InputError, match="neither empty nor an evaluation"):
         evaluate(traces, out=traces, overwrite=True)
+    Path("out/evaluation.json").write_text("[" * 100_000)
+    with pytest.raises(femtostream.InputError, match="neither empty nor an evaluation"):
+        evaluate(traces)
 
 
 def test_names_stay_apart_and_stay_text():
@@ -136,10 +139,10 @@ def test_without_a_folder_nothing_is_left(traces):
         ({"chunks": 10**9}, "--chunks"),
         ({"jobs": 0}, "--jobs"),
         ({"show": "t9"}, "--show"),
-        ({"settings": {"slots": 5}}, "slots: an evaluation takes"),
+        ({"settings": {"slots": 5}}, "slots: cannot be set here"),
         (
             {"rules": "sabre", "policies": "bola,playback.start_chunks=2"},
-            "no place in --rules sabre",
+            "cannot be set with --rules sabre",
         ),
         ({"traces": "missing"}, "missing: no such file"),
     ],

@@ -48,7 +48,7 @@ def test_policies_are_crossed_only_with_keys_that_they_have():
         ({"vary": {"seed": [1]}}, "--seeds"),
         ({"vary": {"v": range(1, 10**5)}}, "limit of 100,000"),
         ({"policies": ["dpp", "dpp"]}, "twice"),
-        ({"policies": ["dpp,v=3"], "vary": {"v": [1, 2]}}, "policy.v is also given one value"),
+        ({"policies": ["dpp,v=3"], "vary": {"v": [1, 2]}}, "policy.v is both varied and set"),
         ({"policies": ["v=3"]}, "expected NAME"),
         ({"seeds": []}, "at least one"),
         ({"jobs": 0}, "--jobs"),

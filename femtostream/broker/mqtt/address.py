@@ -52,13 +52,17 @@ class Address:
         """
         if "@" in url:
             raise BrokerError(
-                "a broker URL takes no login; set FEMTOSTREAM_USERNAME and FEMTOSTREAM_PASSWORD"
+                "a broker URL must not hold a user name or password; set FEMTOSTREAM_USERNAME and "
+                "FEMTOSTREAM_PASSWORD"
             )
         try:
             parts = urlsplit(url)
             is_websocket = parts.scheme in ("ws", "wss")
             if is_websocket and parts.query:
-                raise BrokerError("a broker URL takes no query, since it is logged and stored")
+                raise BrokerError(
+                    "a broker URL must not have a query (?...), because the URL is logged and "
+                    "stored"
+                )
             path_fits = re.fullmatch("[!-~]*" if is_websocket else "/?", parts.path)
             if parts.scheme in _PORTS and parts.hostname and path_fits and parts.port != 0:
                 parts.hostname.encode("idna")
@@ -81,7 +85,10 @@ class Address:
         if not self.tls:
             if login.ca_file or login.cert_file:
                 secure = "wss" if self.websocket_path else "mqtts"
-                raise BrokerRefusalError(f"certificates are given, but {self} is not {secure}://")
+                raise BrokerRefusalError(
+                    f"certificates are given, but {self} does not use TLS; use {secure}:// or "
+                    "leave them out"
+                )
             return None
         file = login.ca_file
         try:
@@ -93,9 +100,12 @@ class Address:
             if isinstance(error, ssl.SSLError):
                 cause = "it is not PEM"
                 if file != login.ca_file:
-                    cause += ", or its key is another's, is missing or has a passphrase"
+                    cause += (
+                        ", or its key is missing, has a passphrase or belongs to another "
+                        "certificate"
+                    )
             elif file != login.ca_file and login.key_file:
-                cause = f"{cause} (it, or its key {login.key_file})"
+                cause = f"{cause} (this file, or its key {login.key_file})"
             raise BrokerRefusalError(f"the certificate {file} cannot be used: {cause}") from None
         return context
 

@@ -38,7 +38,7 @@ _TOO_LAX = (
 )
 _REMEDIES = {  # by OpenSSL's X509_V_ERR numbers
     9: "check the clocks of this host and of the one that made it",
-    10: "renew it, or its authority's if that has run out, and check this host's clock",
+    10: "renew it (or the CA's certificate, if that one expired), and check this host's clock",
     **dict.fromkeys((2, 7, 18, 19, 20, 21), _UNKNOWN_AUTHORITY),
     **dict.fromkeys((62, 64), _WRONG_NAME),
     **dict.fromkeys(range(78, 95), _TOO_LAX),

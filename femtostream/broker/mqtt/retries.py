@@ -76,12 +76,16 @@ class Retries:
             )
         if (size_bytes := min(it.largest_bytes for it in visits)) >= _SUSPECT_BYTES:
             is_whole = size_bytes > PART_BYTES + _SUSPECT_BYTES
-            reason = " (sent whole, since a program of this run does not join parts)" * is_whole
+            reason = (
+                " (not split up, because a program in this run cannot reassemble split messages)"
+                * is_whole
+            )
             return (
                 f"each time after a message of {size_bytes:,} bytes{reason}. That is most likely "
                 "over its packet limit: raise its max_packet_size"
             )
         return (
-            "and the run did not move on. Either it gives this client's id to another (as with "
-            "use_username_as_clientid), or its access rules or quotas forbid what was published"
+            "and the run made no progress. Either the broker gives another client the same client "
+            "id (as with use_username_as_clientid), or its access rules or quotas forbid what was "
+            "published"
         )

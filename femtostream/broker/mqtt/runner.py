@@ -193,11 +193,15 @@ class Runner:
                     raise BrokerError(self._trouble)
                 if self._vain_calls - vain_calls > 1:
                     raise ParticipantError(
-                        f"the emulator calls, but has not answered for {seconds:g} s. Check the "
-                        "node's role, and that the broker's access rules and message size limit "
-                        "let its hello and its setup through"
+                        "the emulator is calling for nodes, but has not answered this one for "
+                        f"{seconds:g} s. Check the node's role, and that the broker's access "
+                        "rules and message size limit let the node's hello message and the "
+                        "emulator's setup message through"
                     )
-                raise ParticipantError(f"no word from the emulator for {seconds:g} s")
+                raise ParticipantError(
+                    f"no message from the emulator for {seconds:g} s; check that it is running, "
+                    "with the same broker and run id"
+                )
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         topic, traffic = topic.removeprefix(self._prefix), self.traffic
@@ -207,7 +211,10 @@ class Runner:
             if type(message) is Part:
                 message = self._join(topic, message)
             if not topics.may_carry(topic, message) and type(message) is not Part:
-                raise codec.WireError("sender", f"its sender has no {type(message).__name__} there")
+                raise codec.WireError(
+                    "sender",
+                    f"its sender may not publish a {type(message).__name__} message on this topic",
+                )
         except codec.WireError as error:
             traffic.dropped[error.reason] += 1
             if (count := traffic.dropped[error.reason]).bit_count() == 1:  # ever more rarely
@@ -228,7 +235,9 @@ class Runner:
         if not (whole := self._joiner.add(topic, part, _limit_bytes(topic))):
             return part
         if type(message := codec.decode(self._run_id, whole, len(whole))) is Part:
-            raise codec.WireError("malformed", "its parts make up another part")
+            raise codec.WireError(
+                "malformed", "its parts reassemble into another part, not into a whole message"
+            )
         return message
 
     def _overhear(self, message: Negotiation) -> None:

@@ -24,7 +24,10 @@ class DeadlockGuard:
 
     def check(self, record: SlotRecord, more_to_come: bool) -> None:
         if record.slot + 1 >= MAX_SLOTS:
-            raise ParticipantError(f"the run has reached the limit of {MAX_SLOTS:,} slots")
+            raise ParticipantError(
+                f"the run has reached the limit of {MAX_SLOTS:,} slots "
+                f"({MAX_SLOTS * self._slot_seconds:,.0f} s)"
+            )
         if more_to_come or record.started or _chunk_moved(record):
             self._progress_slot = record.slot
             return
@@ -37,8 +40,10 @@ class DeadlockGuard:
         if record.reports and quiet_slots * self._slot_seconds >= patience_seconds:
             users = sorted(record.reports)
             raise ParticipantError(
-                f"the run would never end: {name_some(users)} got no chunk after slot "
-                f"{self._progress_slot}{self._cause(users[0], record)}; set `slots` to end it"
+                f"the run would never end: {name_some(users)} got no chunk after "
+                f"{self._progress_slot * self._slot_seconds:,.10g} s, in slot "
+                f"{self._progress_slot}{self._cause(users[0], record)}; set `slots` in the "
+                "scenario to give the run a fixed length"
             )
 
     def _cause(self, user: str, record: SlotRecord) -> str:

@@ -134,14 +134,15 @@ def setting_of(scenario: Scenario, conventions: Conventions, chunks: int | None)
         raise in_flags(error) from None
     if not conventions.scores_first_chunk and count < 2:
         raise InputError(
-            f"--rules {conventions.name} scores from the second chunk on, so needs two"
+            f"--rules {conventions.name} scores from the second chunk on, so a session needs at "
+            "least two chunks"
         )
     cautions = [str(in_flags(it)) for it in inputs.cautions]
     stated = library.sources["video"].nominal_bps or library.sections["video"].nominal_kbps
     if not (stated or conventions.in_slots):
         cautions.append(
             "the video states no nominal rates, so QoE counts each level's mean rate; to compare "
-            "with published figures, give theirs with --ladder"
+            "with published figures, give the nominal rates that they used with --ladder"
         )
     if chunks is None and length > count + 1:
         cautions.append(

@@ -76,7 +76,10 @@ class Supervisor:
         except (BrokerError, InputError, OverdueError) as error:
             Update("failed", str(error)).send(self._plan)
         except OSError as error:
-            Update("failed", f"cannot start a process: {error}; try --workers").send(self._plan)
+            Update(
+                "failed",
+                f"cannot start a process: {error}; run the nodes in fewer processes with --workers",
+            ).send(self._plan)
         finally:
             names = self._children.names
             self._children.stop([pid for pid in names if names[pid] == "emulator"], _SAVE_SECONDS)

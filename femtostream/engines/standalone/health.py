@@ -22,11 +22,11 @@ _COUNTERS = {
 }
 _GAUGES = {
     "connected": "1 while there is a connection to the broker.",
-    "slot": "The slot that it has reached; -1 before the first.",
+    "slot": "The slot (time step) that this process has reached; -1 before the first.",
     "nodes_missing": "Nodes that have not joined, or have failed.",
-    "backlog_bits": "The sum of its queues; for the emulator, of all.",
+    "backlog_bits": "Bits waiting in this process's queues; for the emulator, in all queues.",
     "sessions": "Open sessions.",
-    "lag_seconds": "How late the last recorded tick was.",
+    "lag_seconds": "How far the last recorded slot was behind the real-time clock.",
     "finished": "1 once the run is over and its results are written.",
 }
 Figures = Callable[[], Mapping[str, float]]
@@ -51,7 +51,9 @@ class _Metrics(Collector):
             if name in _GAUGES:
                 yield GaugeMetricFamily(f"femtostream_{name}", _GAUGES[name], value)
             else:
-                yield CounterMetricFamily(f"femtostream_{name}", "So far in the run.", value)
+                yield CounterMetricFamily(
+                    f"femtostream_{name}", "The total since the run began.", value
+                )
 
 
 @asynccontextmanager

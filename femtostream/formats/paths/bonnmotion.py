@@ -115,7 +115,9 @@ def _read(file: InputFile, options: PathOptions) -> Paths:
 def _way(cells: list[str], width: int) -> Way:
     if len(cells) % width:
         point = " ".join(("time", "x", "y", "z")[:width])
-        raise ContentError(f"has {len(cells):,} numbers, which do not make points of `{point}`")
+        raise ContentError(
+            f"has {len(cells):,} numbers, which do not divide into points of `{point}`"
+        )
     way = Way([], [])
     for time, x, y in zip(cells[::width], cells[1::width], cells[2::width], strict=True):
         way.add(number("time", time, MAX_SECONDS), (coordinate("x", x), coordinate("y", y)))

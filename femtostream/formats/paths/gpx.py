@@ -105,7 +105,10 @@ def _count_from_zero(ways: list[Way]) -> None:
 
 def _cautions(tracks: list[_Track]) -> Iterator[str]:
     if lost := sum(len(it.points) - len(it.timed.points) for it in tracks if _lasts(it.timed)):
-        yield f"points that lack a time are left out ({lost:,}); give all a time, or none"
+        yield (
+            f"points that lack a time are left out ({lost:,}); give a time to every point or to "
+            "none"
+        )
     if any(it.timed.points and it.points[1:] and not _lasts(it.timed) for it in tracks):
         yield "a track whose times do not advance is walked at speed_mps instead"
 

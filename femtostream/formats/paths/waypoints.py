@@ -37,13 +37,14 @@ def _read(file: InputFile, options: PathOptions) -> Paths:
                 )
         elif strange := {it for it in row.others if re.match(r"time|sec|(t|ms|slot)\b", it)}:
             raise row.error(
-                f"the column {min(strange)!r} would be passed over; give times as `seconds`"
+                f"the column {min(strange)!r} would be ignored; give times in a column named "
+                "`seconds`"
             )
     cautions = degree_cautions(ways.values())
     if "" in ways and (column := next(filter(_NODE_COLUMN.fullmatch, row.others), None)):
         cautions += (
-            f"the column {column!r} is passed over, so all rows make one path; "
-            "name it `user` if it tells users apart",
+            f"the column {column!r} is ignored, so all rows make one path; name it `user` if it "
+            "tells users apart",
         )
     return Paths("CSV (metres)", ways, cautions)
 

@@ -63,8 +63,8 @@ def row_steps(
             lengths = [values[0], *gaps]
         elif not lasting:
             raise rows[-1].error(
-                f"one {'time' if gaps else 'row'} gives a trace no length; "
-                "add another with a later time"
+                f"a trace with only one {'time' if gaps else 'row'} has no length; add another "
+                "with a later time"
             )
         else:
             lengths = [lasting[0], *gaps] if marks == "end" else [*gaps, lasting[-1]]

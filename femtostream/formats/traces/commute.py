@@ -54,8 +54,8 @@ def _read(file: InputFile, title: str) -> Trace:
         )
     elif abs(span - logged) > 2 + 0.05 * logged:
         cautions.append(
-            f"its first column spans {span:,.0f} s but its rows last {logged:,.0f} s, "
-            "and only those are played; check whether rows are missing"
+            f"its first column spans {span:,.0f} s but its rows' durations add up to "
+            f"{logged:,.0f} s, and only that time is played; check whether rows are missing"
         )
     reading = f"{title} (the bytes of column 5 in the ms of column 6)"
     return make_trace(file.path, reading, seconds, bits, cautions)

@@ -70,7 +70,10 @@ def _read(file: InputFile, options: TraceOptions) -> Trace:
     if report.error:
         cautions.append(f"the test ended early ({report.error}), so only its start is played")
     if report.tests > 1:
-        cautions.append(f"it holds {report.tests} tests, which are played in turn; split it if not")
+        cautions.append(
+            f"it holds {report.tests} tests, which are played in turn; split the file if they are "
+            "separate traces"
+        )
     if direction in report.udp_senders:
         cautions.append(
             "it shows the rate at which UDP was sent and not what arrived; "
@@ -168,7 +171,7 @@ def _text_report(file: InputFile) -> _Report:
             continue
         if not (found := _LINE.search(line)) or float(found["end"]) < float(found["start"]):
             raise InputError(
-                f"{file.path}, line {number}: {line[:60]!r} is no interval of iperf3's"
+                f"{file.path}, line {number}: {line[:60]!r} cannot be read as an iperf3 interval"
             )
         if summed and found["stream"] != "SUM":
             continue

@@ -16,7 +16,10 @@ from femtostream.formats.traces.units import rate_unit, time_unit
 
 _PACKET_BITS = 1500 * 8
 _MAX_MS = 10**10
-_IF_RATES = f"if its lines are rates, state {option('time_column')} as none, and the units"
+_IF_RATES = (
+    f"if its lines are rates instead, state {option('time_column')} as none and give the time and "
+    "rate units"
+)
 
 
 def _match(file: InputFile) -> Match:
@@ -53,7 +56,7 @@ def _read(file: InputFile, options: TraceOptions) -> Trace:
     if len(times) > 1 and times[0] > max(1000, times[-1] / 2):
         cautions.append(
             f"nothing passes in its first {times[0] / 1000:,.0f} s, since Mahimahi counts from 0; "
-            "if that is not meant, subtract the first time from all"
+            "if that is not meant, subtract the first time from every line"
         )
     return replace(trace, cautions=tuple(cautions))
 

@@ -80,7 +80,9 @@ def _gaps_and_rates(
         times.append(row.number(time, _MAX_TIME))
         rates.append(row.number(rate, most))
     if len(rows) == 1:
-        raise rows[0].error("one row gives a trace no length; add another with a later time")
+        raise rows[0].error(
+            "a trace with only one row has no length; add another with a later time"
+        )
     return forward_gaps(rows, times), rates[1:]
 
 

@@ -58,7 +58,9 @@ def trace_files(path: Path) -> list[Path]:
         return [path]
     files = [it for it in path.iterdir() if it.is_file() and not is_aside(it.name)]
     if not 0 < len(files) <= MAX_FILES:
-        raise InputError(f"{path}: holds {len(files):,} traces, not 1 to {MAX_FILES:,}")
+        raise InputError(
+            f"{path}: holds {len(files):,} traces, but a folder must hold 1 to {MAX_FILES:,}"
+        )
     return sorted(files)
 
 
@@ -74,7 +76,8 @@ def make_trace(
     times, totals = [0.0, *accumulate(seconds)], [0.0, *accumulate(bits)]
     if not 0.001 <= times[-1] <= MAX_SECONDS:
         raise InputError(
-            f"{path}: as {reading} it lasts {times[-1]:g} s, not 0.001 to {MAX_SECONDS:g}"
+            f"{path}: read as {reading}, it lasts {times[-1]:g} s, but a trace must last 0.001 to "
+            f"{MAX_SECONDS:g} s"
         )
     if totals[-1] < 1:
         raise InputError(f"{path}: the trace carries nothing: all its rates are 0")

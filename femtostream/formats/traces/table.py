@@ -160,14 +160,14 @@ def _time_columns(path: Path, table: Table, options: TraceOptions) -> list[int]:
         return [header.stated_column(path, table, "time_column", stated)]
     if found := header.clocks(names):
         if len({names[it].lower() for it in found}) < len(found):
-            raise InputError(f"{path}: the column {names[found[0]]!r} stands twice")
+            raise InputError(f"{path}: the column {names[found[0]]!r} appears twice")
         return found
     if len(names) == 2 and not table.has_header and options.time_unit:
         return [1 if options.rate_column == "1" else 0]
     raise InputError(
         f"{path}: has rates but no times: {_columns_text(table)}, and none is named as a time; "
-        f"give it a header such as seconds,mbps, or state {option('time_column')}. "
-        "If each row lasts one time_unit, state it as none"
+        f"give it a header such as seconds,mbps, or state {option('time_column')}. If there is no "
+        "such column and each row lasts one time_unit, state the time column as none"
     )
 
 
@@ -248,7 +248,9 @@ def _amounts(
     said = {*units.words(options.rate_unit or name)} & {"total", "cumulative", "cum", "counter"}
     if said and (rising or options.rate_unit):
         if not rising:
-            raise InputError(f"{rows[0].path}: {name!r} is no running total, since it falls")
+            raise InputError(
+                f"{rows[0].path}: {name!r} cannot be a running total, because its values fall"
+            )
         steps = _steps(rows, clocks, options, "end")
         reading = f"a running total; {steps.reading}"
         return steps._replace(seconds=steps.seconds[1:], reading=reading), growth

@@ -25,7 +25,9 @@ def trace_set(given: Location | Iterable[Location]) -> dict[str, Path]:
         for count, file in enumerate(_files(Path(entry).expanduser()), 1):
             files.setdefault(file.absolute(), file)
             if max(count, len(files)) > MAX_TRACES:
-                raise InputError(f"{entry}: makes more than the limit of {MAX_TRACES:,} traces")
+                raise InputError(
+                    f"{entry}: brings the total to more than the limit of {MAX_TRACES:,} traces"
+                )
         if not count:
             cause = "holds no traces" if Path(entry).is_dir() else "no such file or folder"
             raise InputError(f"{entry}: {cause}")

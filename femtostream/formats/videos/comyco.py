@@ -88,11 +88,14 @@ def _read(named: InputFile) -> VideoSource:
         nominal_bps=(tuple(1000.0 * kbps for kbps, _ in sizes),) * len(ladder[0]),
         notes=(("measure", f"{measure}/"),) if len(parts) > 2 or measure != "vmaf" else (),
     )
-    cautions = [*folder.cautions, *unit_cautions(video, "check that sizes are bytes for 4 s")]
+    cautions = [
+        *folder.cautions,
+        *unit_cautions(video, "check that the sizes are in bytes and that a chunk lasts 4 s"),
+    ]
     if unmeasured:
         cautions.append(
-            f"nan stands for {unmeasured:,} of its VMAF scores, and each got its level's mean; "
-            "write numbers there to state otherwise"
+            f"{unmeasured:,} of its VMAF scores are nan, and each was replaced by its level's "
+            "mean; write numbers there to use other scores"
         )
     return replace(video, cautions=tuple(cautions))
 

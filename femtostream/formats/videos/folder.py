@@ -53,8 +53,8 @@ class Folder:
             path = local_file(manifest, reference)
         except InputError:
             self._cautions.append(
-                f"its table of qualities, {reference[:100]!r}, is not on disk, so the log-bitrate "
-                "utility stands in; copy that table too"
+                f"its table of qualities, {reference[:100]!r}, is not on disk, so quality is "
+                "computed from the bitrate (the log-bitrate utility); copy that table too"
             )
             return
         measure, listed = read_quality_table(self.file(path))

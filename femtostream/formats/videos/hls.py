@@ -56,7 +56,12 @@ def _read(named: InputFile, options: VideoOptions) -> VideoSource:
             )
         apart = {it.get("group_id") for it in main["media"] if it.get("uri")} - {None}
         if any(it.get("audio") in apart for it in infos):
-            notes += (("sound", "in files of its own: in the nominal rates, but not in the sizes"),)
+            notes += (
+                (
+                    "sound",
+                    "in separate files; counted in the nominal rates, but not in the chunk sizes",
+                ),
+            )
     else:
         refuse_ladder(path, options)
         only = _playlist(folder, path, main, Track(path.name, "", None, None))

@@ -167,7 +167,7 @@ def length_cautions(video: VideoSource) -> tuple[str, ...]:
 
 def check_levels(path: Path, levels: int) -> None:
     if not 0 < levels <= MAX_LEVELS:
-        raise InputError(f"{path}: has {levels} levels of video, not 1 to {MAX_LEVELS}")
+        raise InputError(f"{path}: has {levels} levels of video, but must have 1 to {MAX_LEVELS}")
 
 
 def check_size(path: Path, segments: float) -> None:

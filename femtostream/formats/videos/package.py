@@ -63,7 +63,10 @@ def _read(named: InputFile) -> Package:
         raise InputError(f"{path}: format version {version:g} needs a newer femtostream")
     source, digests = read_profile(profile), {}
     if source.lengths or source.chunk_seconds not in (None, seconds):
-        raise InputError(f"{profile.path}: its seconds are not the package's {seconds:g}")
+        raise InputError(
+            f"{profile.path}: its chunk lengths differ from the {seconds:g} s that the package "
+            "states"
+        )
     for row in read_table(profile, ("chunk", "level", "sha256"), max_rows=MAX_ROWS):
         chunk, level = row.whole("chunk", MAX_ROWS), row.whole("level", MAX_LEVELS)
         digest = digests[chunk, level] = row.text("sha256").lower()
@@ -73,7 +76,7 @@ def _read(named: InputFile) -> Package:
         if not file.is_file() or not file.resolve().is_relative_to(folder.resolve()):
             raise row.error(f"the segment {file} is missing from the package")
         if 8 * file.stat().st_size != source.chunks[chunk][level].bits:
-            raise row.error(f"the segment {file} does not have that many bits")
+            raise row.error(f"the size of the segment {file} differs from this row's bits")
     return Package(
         "media package",
         source.chunks,

@@ -68,7 +68,10 @@ def _read(file: InputFile) -> VideoSource:
     chunks = tuple(tuple(_level(row, quality) for row in rows) for rows in table)
     for name in (it for it in ("seconds", nominal) if it not in optional):
         if near := get_close_matches(name, table[0][0].others, n=1, cutoff=0.7):
-            cautions.append(f"the column {near[0]!r} was not read; {name!r} would be")
+            cautions.append(
+                f"the column {near[0]!r} was not read; rename it to {name!r} if that is what it "
+                "holds"
+            )
     lengths = [_seconds(rows) for rows in table] if _is_filled(table, "seconds") else []
     if _is_a_clock(lengths):
         lengths = []
@@ -78,7 +81,9 @@ def _read(file: InputFile) -> VideoSource:
         )
     for rows, seconds in zip(table, lengths, strict=False):
         if seconds < MIN_CHUNK_SECONDS:
-            raise rows[0].error(f"seconds is {seconds:g}, but a chunk lasts at least a microsecond")
+            raise rows[0].error(
+                f"seconds is {seconds:g}, but a chunk must last at least a microsecond"
+            )
     video = VideoSource(
         "profile (bits)",
         chunks,
@@ -119,7 +124,7 @@ def _by_chunk(path: Path, rows: Iterator[Row]) -> list[list[Row]]:
     for row in rows:
         chunk, level = row.whole("chunk", MAX_ROWS), row.whole("level", MAX_LEVELS - 1)
         if chunks.setdefault(chunk, {}).setdefault(level, row) is not row:
-            raise row.error(f"chunk {chunk}, level {level} stands twice")
+            raise row.error(f"chunk {chunk}, level {level} appears twice")
     _check_no_gap(path, chunks, "chunk")
     for chunk, levels in chunks.items():
         _check_no_gap(path, levels, f"chunk {chunk}, level")
@@ -136,7 +141,7 @@ def _check_no_gap(path: Path, numbers: Collection[int], what: str) -> None:
 
 def _level(row: Row, quality: str) -> Level:
     if (bits := row.whole("bits", MAX_CHUNK_BITS)) == 0:
-        raise row.error("bits is 0, but a chunk has at least one bit")
+        raise row.error("bits is 0, but a chunk must have at least one bit")
     return Level(bits, row.number(quality, MAX_QUALITY))
 
 
@@ -162,7 +167,7 @@ def _seconds(rows: Sequence[Row]) -> float:
         if row.number("seconds", MAX_CHUNK_SECONDS) != seconds:
             raise row.error(
                 f"seconds is {row.cells['seconds']}, but line {first.line} has "
-                f"{first.cells['seconds']}; all levels of a chunk last equally long"
+                f"{first.cells['seconds']}; all levels of a chunk must have the same length"
             )
     return seconds
 
@@ -175,7 +180,7 @@ def _nominal_rates(table: Sequence[Sequence[Row]], column: str) -> tuple[tuple[f
 
 def _bps(row: Row, column: str) -> float:
     if (kbps := row.number(column, MAX_NOMINAL_BPS / 1000, large=True)) == 0:
-        raise row.error(f"{column} is 0, but a rate is above 0")
+        raise row.error(f"{column} is 0, but a rate must be above 0")
     text = row.cells[column]
     return float(Decimal(text if re.fullmatch(r"\d+\.\d{4,}", text) else repr(kbps)) * 1000)
 

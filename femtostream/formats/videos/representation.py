@@ -67,7 +67,7 @@ class Representation:
             if abs(listed - self._period.seconds) >= 1:
                 cautions.append(
                     f"{self._period.name} is said to last {self._period.seconds:g} s, but its "
-                    f"segments last {listed:g} s, which was taken"
+                    f"segments last {listed:g} s, and the segments' length was used"
                 )
         return [
             folder.segment(self._path, it.reference, it.seconds, it.offset, it.size) for it in parts
@@ -80,8 +80,8 @@ class Representation:
             times = list(self._times(len(urls), room))
             if len(times) != len(urls):
                 cautions.append(
-                    f"a list has {len(urls):,} segments but its timeline {len(times):,}, "
-                    "and only those in both were taken"
+                    f"a SegmentList has {len(urls):,} segments but its timeline has "
+                    f"{len(times):,}, and only those in both were taken"
                 )
             for url, (time, seconds) in zip(urls, times, strict=False):
                 reference = self._resolved(url.media or "")

@@ -42,7 +42,7 @@ def _read(file: InputFile) -> VideoSource:
             rates = _rates_bps(stated, len(ladder))
             ladder = [Encoding(it.bits, rate) for it, rate in zip(ladder, rates, strict=True)]
         except InputError as error:
-            cautions.append(f"{error}, so mean rates stand in for the nominal ones")
+            cautions.append(f"{error}, so each level's mean rate is used as its nominal rate")
     video = from_sizes(path, "Sabre movie (bits)", ladder, seconds)
     cautions += unit_cautions(video, "check that sizes are in bits, rates in kb/s and time in ms")
     return replace(video, cautions=tuple(cautions))

@@ -81,12 +81,16 @@ def from_segments(
     if measure and (lacking := sum(it.quality is None for it in segments)):
         measure = None
         cautions.append(
-            f"its table of qualities lacks {lacking:,} of the {len(segments):,} segments, so the "
-            "log-bitrate utility stands in for all; give each segment a file and a row"
+            f"its table of qualities lacks {lacking:,} of the {len(segments):,} segments, so "
+            "every segment's quality is computed from its bitrate (the log-bitrate utility); give "
+            "each segment a file and a row"
         )
     chunks, nominal_bps = _chunks(path, ladders, lengths, is_measured=bool(measure))
     if nominal_bps is None and any(any(rates) for rates in ladders):
-        cautions.append("not every level states a usable bandwidth, so mean rates stand in for all")
+        cautions.append(
+            "not every level states a usable bandwidth, so each level's mean rate is used as its "
+            "nominal rate"
+        )
     video = VideoSource(
         kind,
         chunks,
@@ -175,6 +179,8 @@ def _check_alike(path: Path, first: Listing, other: Listing, usual: float) -> No
     for number, pair in enumerate(zip(first.segments, other.segments, strict=False)):
         shorter, longer = sorted(it.seconds for it in pair)
         if shorter < _ALIKE * longer and not (number == count - 1 and longer < _SHORT * usual):
-            raise refusal(f"the seconds of segment {number} are", pair[0].seconds, pair[1].seconds)
+            raise refusal(
+                f"the length in seconds of segment {number} is", pair[0].seconds, pair[1].seconds
+            )
     if len(other.segments) != count:
         raise refusal("there are", count, len(other.segments))

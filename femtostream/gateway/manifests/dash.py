@@ -59,7 +59,8 @@ class Presentation:
             self.notes.append(LOW_LATENCY)
         if re.search(r"<(\w+:)?PatchLocation\b", text):
             self.notes.append(
-                "patches to the manifest are not read, so its later times are guessed"
+                "patches to the manifest (PatchLocation) are not read, so the times of later "
+                "segments are guessed"
             )
         if not any(self._periods):
             raise ValueError("it names no segments")

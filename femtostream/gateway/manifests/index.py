@@ -137,7 +137,8 @@ class ManifestIndex:
             qualities = read_qualities(target, content)
         except ValueError as error:
             notes = (
-                f"the table of qualities could not be read, so rates stand in: {error!s:.120}",
+                "the table of qualities could not be read, so quality is computed from bitrates: "
+                f"{error!s:.120}",
             )
         with self._writing:
             self._qualities.put(path_of(target), qualities, len(qualities.by_path))

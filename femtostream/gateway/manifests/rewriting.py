@@ -25,7 +25,10 @@ def localise(content: bytes, origin: str | None) -> tuple[bytes, tuple[str, ...]
     folder, notes = home.path.rstrip("/"), dict[str, None]()
 
     def change(url: str, is_media: bool) -> str:
-        path, note = url, "some media lie outside the origin's folder; give its root as the origin"
+        path, note = (
+            url,
+            "some media lie outside the origin's folder; give the server's root URL as the origin",
+        )
         if found := _ABSOLUTE.fullmatch(url):
             scheme, path = (found[1] or home.scheme).rstrip(":"), found[3]
             if not origin or _server(scheme, found[2]) != _server(home.scheme, home.netloc):

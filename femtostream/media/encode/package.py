@@ -100,7 +100,10 @@ def check_replaceable(out: Path) -> None:
     if (out / CMAF_FOLDER).exists() and not (out / manifests.MPD_FILE).exists():
         foreign.append(out / CMAF_FOLDER)
     if foreign:
-        raise InputError(f"{foreign[0]}: is not known to come from encode; move it away first")
+        raise InputError(
+            f"{foreign[0]}: would be replaced, but `femtostream encode` does not seem to have "
+            "written it; move it away first"
+        )
 
 
 @contextmanager

@@ -72,7 +72,10 @@ def encode_profile(
     if len(levels) == 1:
         levels = list(levels) * len(videos)
     if len(levels) != len(videos):
-        raise InputError(f"--levels: {len(levels)} counts for {len(videos)} videos")
+        raise InputError(
+            f"--levels: {len(levels)} counts for {len(videos)} videos; give one count, or one for "
+            "each video"
+        )
     _check_ranges(("--chunks", chunks, 1, MAX_ROWS // sum(levels)))
     _check_destination(out, videos, package, overwrite)
 
@@ -138,7 +141,9 @@ def _check_ranges(*options: tuple[str, float | None, float, float]) -> None:
 def _check_ladder(levels: Sequence[int], kbps: Sequence[float], heights: Sequence[int]) -> None:
     for name, values in (("--kbps", kbps), ("--heights", heights)):
         if len(values) > MAX_LEVELS:
-            raise InputError(f"{name}: {len(values)} levels are more than {MAX_LEVELS}")
+            raise InputError(
+                f"{name}: {len(values)} levels are more than the limit of {MAX_LEVELS}"
+            )
     _check_ranges(*(("--levels", count, 1, MAX_LEVELS) for count in levels))
     for low, high in pairwise(kbps):
         if high <= low:
@@ -172,8 +177,8 @@ def _measure(quality: str, vmaf_every: int) -> Measure:
 def _check_size(clip: Clip, heights: Sequence[int], measure: Measure) -> None:
     if heights and clip.size_at(max(heights))[1] > clip.height:
         raise InputError(
-            f"{clip.path}: is measured at {clip.height} lines, so no level can have "
-            f"{max(heights)}; lower --heights, or scale it up with --height {max(heights)}"
+            f"{clip.path}: is measured at a height of {clip.height} pixels, so no level can be "
+            f"{max(heights)} high; lower --heights, or scale it up with --height {max(heights)}"
         )
     if measure.name == "vmaf" and min(clip.width, clip.height) < MIN_VMAF_PIXELS:
         raise InputError(

@@ -64,9 +64,9 @@ def vmaf(chunk: RawChunk, packets: list[bytes], every: int = 1) -> float:
 def check_vmaf_available() -> None:
     if "libvmaf" not in av.filter.filters_available:
         raise InputError(
-            "--quality vmaf: this build of PyAV has no libvmaf filter; install a wheel that has "
-            "with `pip install --upgrade --force-reinstall --only-binary av av`, "
-            "or use --quality ssim"
+            "--quality vmaf: this build of PyAV has no libvmaf filter; install one that has it "
+            "with `pip install --upgrade --force-reinstall --only-binary av av`, or use --quality "
+            "ssim"
         )
 
 

@@ -33,7 +33,8 @@ class Viewing:
         rows = [row for row in results.sessions if row.user == user]
         if not (chosen := [row for row in rows if row.session == session]):
             raise InputError(
-                f"--session: {user} had {', '.join(str(it.session) for it in rows[:20])}"
+                f"--session: {user} has no session {session}; choose from "
+                f"{', '.join(str(it.session) for it in rows[:20])}"
             )
         self._session = chosen[0]
         self._video = results.scenario.library()[self._session.video]

@@ -163,10 +163,16 @@ class Helper(Node):
         for user, value in answer.items():
             allocation[user] = bits = scheduler.whole(value, f"the bits for {user}")
             if user not in capacities or bits < 0:
-                raise scheduler.blame(f"gave {bits} bits to {user!r}; it can serve {[*capacities]}")
+                raise scheduler.blame(
+                    f"gave {bits} bits to {user!r}; bits must be 0 or more, and it can serve only "
+                    f"{[*capacities]}"
+                )
             airtime += bits / capacities[user]
         if airtime > 1 + _ROUNDING:
-            raise scheduler.blame(f"gave out {airtime:.6g} slots of airtime in one slot")
+            raise scheduler.blame(
+                f"gave out {airtime:.6g} slots of airtime in one slot; the users' shares, bits / "
+                "capacity_bits, must not add up to more than 1"
+            )
         return allocation
 
     def _serve(self, queues: list[Queue], allocation: dict[str, int]) -> Outbox:

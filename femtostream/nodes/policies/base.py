@@ -34,15 +34,15 @@ class SessionInfo(Struct, frozen=True):
         return self.video.chunks[(self.first_chunk + chunk) % len(self.video.chunks)]
 
     def chunk_slots(self, chunk: int) -> float:
-        """How long one of the session's chunks plays. It need not be a whole number."""
+        """How many slots one of the session's chunks plays for. It need not be a whole number."""
         return self.chunk_times().length_slots(self.first_chunk + chunk)
 
     def nominal_mbps(self, chunk: int) -> Sequence[float]:
-        """The rate of each of that chunk's levels as a manifest states it, or else its mean."""
+        """Each level's bitrate at that chunk as a manifest states it, or else the level's mean."""
         return self.chunk_times().nominal_mbps(self.first_chunk + chunk)
 
     def chunk_times(self) -> Timeline:
-        """`timeline`, or the one that stands in for it."""
+        """The chunks' lengths and nominal rates: `timeline`, or else one derived from `video`."""
         return self.timeline or timeline_of(self.video, None, self.slot_seconds)
 
 
@@ -63,7 +63,7 @@ class Neighbour(Struct, frozen=True, gc=False):
 
 
 class Pending(Struct, frozen=True, gc=False):
-    """A chunk that was asked for. `helper` is as it was seen then."""
+    """A chunk that was asked for. `helper` is the helper's state at the time of the request."""
 
     chunk: int
     helper: Neighbour
@@ -90,7 +90,7 @@ class Situation(Struct, frozen=True, gc=False):
 
     @property
     def strongest(self) -> Neighbour:
-        """The helper with the highest rate; of equals, the first."""
+        """The helper with the highest rate; in a tie, the first."""
         helpers = self.helpers
         return helpers[0] if len(helpers) == 1 else max(helpers, key=lambda it: it.capacity_bits)
 
@@ -118,14 +118,17 @@ class UserPolicy(Struct, metaclass=RuleClass, dict=True, eq=False):
         """Called once, before anything else."""
 
     def choose(self, situation: Situation) -> Choice | None:
-        """Ask for the next chunk, or wait. Called in each slot in which the player has room."""
+        """Return a `Choice` for the next chunk, or None to wait.
+
+        Called in each slot in which the player has room for another request.
+        """
         raise NotImplementedError
 
     def delivered(self, chunk: Pending, slot: int) -> None:
-        """Told of each chunk that arrives."""
+        """Called for each chunk that arrives."""
 
     def reconsider(self, situation: Situation) -> Mapping[int, Choice]:
-        """Cancel chunks in flight and ask again: a new choice for each, by its number.
+        """Return a new `Choice`, by chunk number, for each download to cancel and start again.
 
         Called before `choose` in each slot with a chunk in flight. Bits already sent are lost.
         """

@@ -22,6 +22,7 @@ class Hindsight(Client):
     def choose_level(self, situation: Situation) -> int:
         if not self.plan:
             raise ValueError(
-                "it needs the whole trace: only `evaluate` plays it, with a Client's player"
+                "it needs to know the whole trace in advance, so only `femtostream evaluate` can "
+                "play it, and only with one request at a time and no skipping"
             )
         return self.plan[situation.chunk]

@@ -28,7 +28,10 @@ class _Observing(Client):
 
 
 class LearnedClient(_Observing):
-    """Write `act`. It is shown what the Gymnasium environment shows."""
+    """Runs a model trained in the Gymnasium environment as a policy.
+
+    Subclass it and write `act`, which gets the same observations as in training.
+    """
 
     def act(self, observation: Observation) -> SupportsIndex:
         """The level of the next chunk."""
@@ -39,13 +42,16 @@ class LearnedClient(_Observing):
 
 
 class LearnedUser(_Observing):
-    """Write `act`. It is shown what `NetworkEnv` shows an agent, and picks the helper too."""
+    """Runs a model trained in `NetworkEnv` as a policy, which picks both helper and level.
+
+    Subclass it and write `act`, which gets the same observations and masks as in training.
+    """
 
     helpers: Annotated[int, Meta(ge=1, le=MAX_PLACES)] = HELPER_PLACES
-    """How many places for helpers the function was trained with."""
+    """How many helpers an observation had room for in training."""
 
     def act(self, observation: Observation, mask: Mask) -> SupportsIndex:
-        """The helper's place times the number of levels, plus the level."""
+        """Return `place * levels + level`; `place` is the helper's index in the observation."""
         raise NotImplementedError("write the method `act(self, observation, mask)`")
 
     def choose(self, situation: Situation) -> Choice | None:

@@ -28,7 +28,7 @@ _SCALARS = (
 
 
 def observation_layout(levels: int, helpers: int = 0) -> dict[str, slice]:
-    """Where each part lies in an observation, for that many levels and places for helpers."""
+    """Where each named part lies in an observation with room for that many levels and helpers."""
     widths = dict.fromkeys(_SCALARS, 1)
     widths |= dict.fromkeys(("download_mbps", "download_seconds"), HISTORY)
     widths |= dict.fromkeys(("size_mb", "nominal_mbps", "quality"), levels)

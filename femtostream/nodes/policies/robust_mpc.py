@@ -17,7 +17,8 @@ _MAX_PLANS = 1_000_000
 class RobustMpc(Client):
     """Try every plan for the next chunks at a cautious rate, and take the best one's first step.
 
-    The rate is the harmonic mean of the last downloads, over 1 plus its worst recent error.
+    It predicts throughput as the harmonic mean of the last `samples` downloads. To be cautious, it
+    divides that by 1 + e, where e is the largest relative error of its recent predictions.
     """
 
     horizon: Annotated[int, Meta(ge=1, le=20)] = 5

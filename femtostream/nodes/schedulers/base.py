@@ -25,7 +25,7 @@ class QueuedChunk(Struct, frozen=True, gc=False):
 
 
 class Queue(Struct, frozen=True, gc=False):
-    """What a linked user is waiting for at the start of a slot. It is sent in this order."""
+    """The chunks that one linked user is waiting for at the start of a slot, in sending order."""
 
     user: str
     capacity_bits: int
@@ -45,15 +45,20 @@ class Scheduler(Struct, metaclass=RuleClass, dict=True, eq=False):
         """Called once, before anything else."""
 
     def allocate(self, slot: int, queues: Sequence[Queue]) -> Mapping[str, int]:
-        """The bits to send to each user. Their shares, bits over capacity, may add up to 1.
+        """Return the bits to send to each user in this slot, by user id.
 
-        `queues` is in the scenario's order. It is never empty: an idle slot is not asked about.
+        Sending `bits` to a user takes `bits / capacity_bits` of the slot. These shares must not
+        add up to more than 1. `queues` is in the scenario's order of users. It is never empty,
+        because this method is not called when there is nothing to send.
         """
         raise NotImplementedError
 
 
 def fill_slot(wants: Iterable[tuple[Queue, int]]) -> dict[str, int]:
-    """Grant each queue the bits that stand with it, in this order, until the slot is used up."""
+    """Serve `(queue, wanted_bits)` pairs in order until the slot is used up.
+
+    Returns the bits granted to each user, which `Scheduler.allocate` can return as they are.
+    """
     granted: dict[str, int] = {}
     slot_left = 1.0
     for queue, wanted_bits in wants:

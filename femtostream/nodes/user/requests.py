@@ -193,7 +193,9 @@ def checked_choice(
         raise policy.blame(f"chose the helper {choice.helper!r}, but can only ask {offered}")
     level = choice.level if type(choice.level) is int else policy.whole(choice.level, "level")
     if not 0 <= level < len(levels):
-        raise policy.blame(f"chose level {level}, but chunk {chunk} has 0 to {len(levels) - 1}")
+        raise policy.blame(
+            f"chose level {level}, but chunk {chunk} has levels 0 to {len(levels) - 1}"
+        )
     return helper, level
 
 

@@ -28,7 +28,9 @@ def _traces(inputs: Inputs, helpers: Sequence[str], users: Sequence[str]) -> Tra
     scenario, channel, key = inputs.scenario, inputs.scenario.channel, ("channel", "traces")
     if not scenario.links and len(helpers) * len(users) > MAX_LINKS:
         raise ScenarioError(
-            key, f"all pairs make more than the limit of {MAX_LINKS:,} links; list [[links]]"
+            key,
+            f"linking every helper to every user makes more than the limit of {MAX_LINKS:,} "
+            "links; list the ones you need as [[links]]",
         )
     entries = scenario.links or [
         LinkEntry(helper=it, user=user) for user in users for it in helpers
@@ -40,7 +42,7 @@ def _traces(inputs: Inputs, helpers: Sequence[str], users: Sequence[str]) -> Tra
         helper = known_id("helper", entry.helper, helper_ids, own)
         user = known_id("user", entry.user, user_ids, own)
         if (helper, user) in links:
-            raise ScenarioError(own, f"the link from {helper} to {user} stands twice")
+            raise ScenarioError(own, f"the link from {helper} to {user} is listed twice")
         start_seconds = entry.start_seconds
         if channel.random_start:
             draw = generator(scenario.seed, Purpose.PROPAGATION, f"{helper} {user}").random()

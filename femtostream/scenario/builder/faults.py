@@ -52,7 +52,11 @@ class Faults:
                     yield Event(fault.until_slot, node, "on", "scenario")
         for index, move in enumerate(self._scenario.moves):
             if self._scenario.channel.model != "winner2":
-                raise ScenarioError(("moves", index), "moving has an effect only with winner2")
+                raise ScenarioError(
+                    ("moves", index),
+                    'moving has an effect only with channel.model = "winner2", whose rates depend '
+                    "on distance",
+                )
             user = known_id("user", move.user, self._ids["user"], ("moves", index))
             yield Event(move.slot, user, "moved", "scenario", move.x, move.y)
         for index, it in enumerate(self._scenario.rate_changes):
@@ -73,7 +77,9 @@ class Faults:
         if fault.until_slot is not None and fault.until_slot <= fault.slot:
             raise ScenarioError((*key, "until_slot"), f"must be after slot {fault.slot}")
         if fault.kind == "controller-outage" and self._scenario.policy.phy != "unique-association":
-            raise ScenarioError(key, "there is a controller only under unique-association")
+            raise ScenarioError(
+                key, 'there is a controller only with policy.phy = "unique-association"'
+            )
         spelt = {
             role: tuple(
                 dict.fromkeys(

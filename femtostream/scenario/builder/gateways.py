@@ -24,14 +24,23 @@ def check_gateways(scenario: Scenario) -> None:
         if gateway.folder and gateway.origin:
             raise ScenarioError(own, "give a folder or an origin, not both")
         if entry.real_bytes:
-            raise ScenarioError((*key, "real_bytes"), "a gateway carries real bytes by itself")
+            raise ScenarioError(
+                (*key, "real_bytes"), "a gateway always carries real bytes; leave this key out"
+            )
         if gateway.replay and scenario.slots is None:
-            raise ScenarioError((*own, "replay"), "a replay needs `slots` to end")
+            raise ScenarioError(
+                (*own, "replay"), "a replay has no end of its own; set `slots`, the run's length"
+            )
         if gateway.port + getattr(entry, "count", 1) > 65536:
-            raise ScenarioError((*own, "port"), "its users' ports would pass 65535")
+            raise ScenarioError(
+                (*own, "port"),
+                "each user of the group takes the next port, and the last would be above 65535",
+            )
         if gateway.assist and len(list(helpers_of(scenario))) > MAX_ASSISTED_HELPERS:
             raise ScenarioError(
-                (*own, "assist"), f"steers among at most {MAX_ASSISTED_HELPERS} helpers"
+                (*own, "assist"),
+                f"can steer a player among at most {MAX_ASSISTED_HELPERS} helpers, and the "
+                "scenario has more",
             )
 
 
@@ -56,8 +65,9 @@ def gateway_cautions(scenario: Scenario) -> Iterator[str]:
     users = len(scenario.users) + sum(it.count for it in scenario.user_groups)
     if gateways and users > 1 and scenario.rules().scheduler.name == "max-weight":
         yield (
-            "max-weight serves the longest queue, so the end of a gateway's response may wait for "
-            'as long as others ask for more; scheduler.name = "round-robin" serves all'
+            "the max-weight scheduler serves the longest queue first, so the last bytes of a "
+            "gateway's response may wait for as long as other users keep asking; set "
+            'scheduler.name = "round-robin" to serve every user in turn'
         )
     for key, entry in gateways:
         if entry.gateway and entry.gateway.replay:

@@ -42,7 +42,11 @@ class Movements:
         if _stands_still(habits):
             return None
         if model != "winner2":
-            raise ScenarioError(user.key, f"moving has no effect on a {model} channel; use winner2")
+            raise ScenarioError(
+                user.key,
+                f'moving has no effect on a {model} channel; set channel.model = "winner2", whose '
+                "rates depend on distance",
+            )
         if habits.path_file:
             if habits.path or habits.mobility != "path" or user.position:
                 raise ScenarioError(
@@ -140,8 +144,8 @@ def _assign_nodes(scenario: Scenario, paths: Mapping[Key, Paths]) -> dict[Key, d
                 earlier = f", after the {first:,} of earlier groups" if first else ""
                 raise ScenarioError(
                     (*key, "path_file"),
-                    f"has too few nodes ({len(ways):,}) for {len(users):,} users{earlier}; "
-                    "lower count, or have them all follow one with path_node",
+                    f"has too few nodes ({len(ways):,}) for {len(users):,} users{earlier}; lower "
+                    "`count`, or have them all follow one node with `path_node`",
                 )
             nodes[key] = dict(zip(users, list(ways)[first:], strict=False))
     return nodes
@@ -165,8 +169,9 @@ def _namesakes(users: list[str], ways: Mapping[str, Way], key: Key) -> dict[str,
     if found and (lacking := [it for it in users if it not in found]):
         raise ScenarioError(
             (*key, "path_file"),
-            f"has no rows for {lacking[0]!r}, though it has for {next(iter(found))!r}; "
-            "lower count, or change prefix to take its nodes in order",
+            f"has no rows for {lacking[0]!r}, though it has rows for {next(iter(found))!r}; lower "
+            "`count`, or change `prefix` so that no id matches and the users take the file's "
+            "nodes in order",
         )
     return found
 
@@ -256,8 +261,9 @@ def _odd_times(scenario: Scenario, entry: Habits, ways: Mapping[str, Way]) -> It
     late_seconds = min(watching_seconds + _LONG_WAIT_SECONDS, _run_seconds(scenario))
     if late := {node: it.seconds[0] for node, it in timed.items() if it.seconds[0] >= late_seconds}:
         yield (
-            f"{_named(list(late))} late to start, by up to {max(late.values()):,g} s; a user "
-            "watches from the first point until then, unless start_slot says otherwise"
+            f"{_named(list(late))} late to start, by up to {max(late.values()):,g} s; until then "
+            "the user stands at the path's first point and is already watching; set start_slot to "
+            "begin watching later"
         )
 
 

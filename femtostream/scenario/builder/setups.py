@@ -156,10 +156,17 @@ def _viewing(scenario: Scenario, user: Member[Habits], videos: dict[str, Video])
         raise ScenarioError((*user.key, "first_chunk"), f"the video's last chunk is {length - 1}")
     if scenario.slots is None and not any(it.gateway for _, it in scenario.user_entries()):
         if sessions is None:
-            raise ScenarioError((*user.key, "sessions"), "unlimited sessions need `slots` to end")
+            raise ScenarioError(
+                (*user.key, "sessions"),
+                "with unlimited sessions the run would never end; set `slots`, the run's length",
+            )
         active_slots = habits.chunks * max(video.chunk_slots for video in videos.values())
         if habits.start_slot + sessions * (1 / habits.start_probability + active_slots) > MAX_SLOTS:
-            raise ScenarioError(user.key, f"would outlast the limit of {MAX_SLOTS:,} slots")
+            raise ScenarioError(
+                user.key,
+                f"its sessions would last longer than the limit of {MAX_SLOTS:,} slots "
+                f"({MAX_SLOTS * scenario.slot_seconds:,.0f} s); shorten them, or set `slots`",
+            )
     return Viewing(
         habits.start_slot, habits.start_probability, sessions, habits.chunks, first_chunk
     )

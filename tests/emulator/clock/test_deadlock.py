@@ -8,7 +8,7 @@ from support import ROOT, run_quickly, table_scenario
     ("rates", "cause"),
     [
         ("0,h,u,9 5,h,u,0", "chunks for u wait at h, whose link is gone"),
-        ("0,h,u,0.000002", "u got no chunk after slot 19"),
+        ("0,h,u,0.000002", "u got no chunk after 9.5 s, in slot 19"),
     ],
 )
 def test_a_run_that_would_never_end_is_stopped(rates, cause):

@@ -134,7 +134,7 @@ def test_when_the_emulator_ends_the_nodes_exit_and_its_folder_opens(
     assert femtostream.load_results("out").chunks == [], "a live run's tables are left alone"
     getattr(emulator, ending)()
     assert [node.wait() for node in nodes] == [ending == "kill"] * 2
-    assert ("no word from the emulator" in Path("user.log").read_text()) == (ending == "kill")
+    assert ("no message from the emulator" in Path("user.log").read_text()) == (ending == "kill")
     emulator.wait()
     results = femtostream.load_results("out")
     assert results.status == {"kill": "failed", "terminate": "interrupted"}[ending]
@@ -242,7 +242,7 @@ def test_a_run_over_tls_with_a_client_certificate_keeps_its_password_to_itself(m
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["user"], "--id: name a node"),
+        (["user"], "--id: give the id"),
         (["user", "--id", "a/#"], "--id: 'a/#' is not"),
         (["user", "--id", "a", "--run-id", "+"], "--run-id: '+' is not"),
         (["user", "--id", "a", "--shards", "2", "--shard", "1"], "has no node"),

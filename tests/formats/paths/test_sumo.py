@@ -38,7 +38,7 @@ def test_vehicles_and_persons_come_and_go(read, text):
 def test_plain_column_names_need_one_of_sumos_own_or_the_format(read):
     assert read("time;id;x;y;angle\n2;v;1;1;90\n").ways == {"v": ([(1, 1)], [2])}
     assert read("time;id;x;y\n2;v;1;1\n", stated="sumo-csv").ways == {"v": ([(1, 1)], [2])}
-    with pytest.raises(InputError, match="give times as `seconds`"):
+    with pytest.raises(InputError, match="a column named `seconds`"):
         read("time;id;x;y\n2;v;1;1\n")
 
 

@@ -28,5 +28,5 @@ def test_paths_come_from_a_file_with_or_without_times():
 
 
 def test_a_column_that_may_tell_users_apart_is_flagged(read):
-    assert "'node' is passed over" in read("node,x,y\n0,1,1\n1,5,5\n").cautions[0]
+    assert "'node' is ignored" in read("node,x,y\n0,1,1\n1,5,5\n").cautions[0]
     assert not read("node,user,x,y\n0,a,1,1\n").cautions

@@ -73,8 +73,11 @@ def test_mahimahi_has_a_packet_for_each_line_and_repeats_after_its_last():
         ('{"segment_sizes_bits": []}', ", not a trace"),
         ("1 2 3\n", "3 columns without a header"),
         ("duration_ms,kbps\n1e11,5\n", "line 2: duration_ms is '1e11', past the limit"),
-        ("seconds,mbps\n0,5\n", "line 2: one row gives a trace no length"),
-        ("s;kbps\n0;950\n1;1.200\n", "line 3: kbps is '1.200', which can be read in two ways"),
+        ("seconds,mbps\n0,5\n", "line 2: a trace with only one row has no length"),
+        (
+            "s;kbps\n0;950\n1;1.200\n",
+            "line 3: kbps is '1.200', where the mark could separate thousands",
+        ),
         ("ms\tmbps\n0\t9\n1,000\t8\n", "write 1000 or 1,0000"),
     ],
 )
@@ -198,7 +201,10 @@ def test_what_a_user_states_is_used(text, stated, seconds, mbps):
         ("9000\n" * 100, "nothing passes in its first 9 s"),
         (SABRE, "its length of 0.006 s is implausibly short"),
         ("\n".join(reversed(NORWAY.split("\n"))), "run backwards in time"),
-        (NORWAY.replace("1500000005", "1500000065"), "spans 64 s but its rows last 4 s"),
+        (
+            NORWAY.replace("1500000005", "1500000065"),
+            "spans 64 s but its rows' durations add up to 4 s",
+        ),
         (GNETTRACK.replace("7000", "-"), "1 of its 4 rows have no DL_bitrate"),
         (GNETTRACK + "2001.01.02_00.00.02,20.0,5,X,0,0,I\n" * 6, "idle in 70%"),
         (iperf(SECOND | {"packets": 9}), "at which UDP was sent"),

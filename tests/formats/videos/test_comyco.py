@@ -43,7 +43,7 @@ def test_naming_another_measure_chooses_it_and_nan_is_flagged():
     shutil.copytree("clip/vmaf", "clip/vmaf-phone")
     Path("clip/vmaf-phone", LOW).write_text("nan\n50\n")
     assert (read().chunks[0][0].quality, read("clip/vmaf-phone").chunks[0][0].quality) == (31.5, 50)
-    assert "nan stands for 1 of" in read("clip/vmaf-phone").cautions[0]
+    assert "1 of its VMAF scores are nan" in read("clip/vmaf-phone").cautions[0]
 
 
 def test_sizes_in_bits_are_flagged():
