@@ -13,16 +13,30 @@ from femtostream.cli.terminal import progress_display
 def bound(
     scenario: ScenarioArgument,
     lookahead: Annotated[
-        int | None, typer.Option(metavar="T", help="Slots in a frame; by default the whole run.")
+        int | None,
+        typer.Option(
+            metavar="T",
+            help="How far ahead the link rates are known, in slots (time steps, 0.5 s by "
+            "default). Each period of T slots is solved on its own. By default the whole run.",
+        ),
     ] = None,
     drain_slots: Annotated[
-        int, typer.Option(metavar="N", help="Allow N more slots to deliver the last frame's bits.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="Allow N more slots after the end of the run to deliver its last chunks.",
+        ),
     ] = 0,
     seed: SeedOption = None,
     settings: SetOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with each user.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print JSON, which also has each user's quality.")
+    ] = False,
 ) -> None:
-    """Work out the best utility that knowing the future would allow.
+    """Compute an upper bound on the quality that a policy could reach.
+
+    Solves a linear program that knows the future link rates. It maximises the utility: the sum of
+    the users' mean qualities after a fairness function, which is the logarithm by default.
 
     Example: femtostream bound experiment-2 --lookahead 100
     """

@@ -40,42 +40,64 @@ def run(
     policy: PolicyOption = None,
     settings: SetOption = None,
     engine: Annotated[
-        str, typer.Option(metavar="mqtt|memory", help="Processes and a broker, or one process.")
+        str,
+        typer.Option(
+            metavar="mqtt|memory",
+            help="mqtt runs the nodes (users and helpers) as processes that talk through an MQTT "
+            "broker. memory runs everything in one process, which is faster.",
+        ),
     ] = "mqtt",
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Pack the nodes into N processes.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Run the nodes in N worker processes; by default each node has its own process.",
+        ),
     ] = None,
     broker: Annotated[
         str,
         typer.Option(
             metavar="auto|embedded|mosquitto|URL",
-            help="A private broker, or an existing one at mqtt[s]://HOST:PORT or ws[s]://.",
+            help="The MQTT broker. mosquitto and embedded (written in Python) start one for this "
+            "run, and auto prefers Mosquitto if it is installed. A URL, mqtt[s]://HOST:PORT "
+            "or ws[s]://HOST:PORT/PATH, uses an existing one.",
         ),
     ] = "auto",
     mqtt_client: MqttClient = None,
     clock: ClockOption = Clock.LOCKSTEP,
     speed: SpeedOption = None,
     timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Fail when a node stays silent this long.")
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            help="Fail the run when a node stays silent for this many seconds, or one call to a "
+            "policy takes that long.",
+        ),
     ] = 60,
     dashboard: Annotated[
-        bool, typer.Option("--dashboard", help="Watch and steer it in the browser.")
+        bool, typer.Option("--dashboard", help="Watch and control the run in a browser.")
     ] = False,
     paused: Annotated[
-        bool, typer.Option("--paused", help="The same, waiting before the first slot.")
+        bool,
+        typer.Option(
+            "--paused", help="As --dashboard, but start paused until you resume the run there."
+        ),
     ] = False,
     dashboard_host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where it listens.")
+        str, typer.Option(metavar="ADDRESS", help="The address that the dashboard listens on.")
     ] = "127.0.0.1",
     dashboard_port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free one.")
+        int,
+        typer.Option(
+            metavar="N", min=0, max=65535, help="The dashboard's port; 0 picks a free one."
+        ),
     ] = 0,
     token: Token = None,
     allow_hosts: AllowHosts = None,
     force: ForceOption = False,
     scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
-    """Run a scenario, print its summary and write its report.
+    """Emulate a scenario's network, print a summary and write a report.
 
     Example: femtostream run experiment-2 --policy max-sinr --set policy.v=30 --out runs/baseline
     """

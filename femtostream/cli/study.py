@@ -23,27 +23,54 @@ Policies = Annotated[
         "--policy",
         "--policies",
         metavar="NAME[,KEY=VALUE]...",
-        help="A policy with its own settings; repeat it. Differences are to the first.",
+        help="A policy to compare: a built-in name or file.py:Class, with any settings, as in "
+        "dpp,v=30. Repeat the option or list names, as in dpp,bola. The others are compared "
+        "with the first.",
     ),
 ]
 Seeds = Annotated[
-    str, typer.Option(metavar="N|LIST", help="A count from 1, or seeds such as 101-105,9.")
+    str,
+    typer.Option(
+        metavar="N|LIST",
+        help="The random seeds, one run for each: a count N for seeds 1 to N, or a list such as "
+        "101-105,9.",
+    ),
 ]
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="The study's folder. Runs that it holds are not run again."),
+    typer.Option(
+        metavar="DIR",
+        help="The folder for the results; by default one under runs/. Runs that it already holds "
+        "are not run again.",
+    ),
 ]
 Jobs = Annotated[
-    int | None, typer.Option(metavar="N", help="Runs at a time; by default one for each core.")
+    int | None,
+    typer.Option(
+        metavar="N", help="How many processes work in parallel; by default one for each core."
+    ),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Run on the Dask cluster whose scheduler has this address; by default on this "
+        "machine.",
+    ),
 ]
 Timeout = Annotated[
-    float, typer.Option(metavar="SECONDS", help="Fail a policy that takes this long to answer.")
+    float,
+    typer.Option(
+        metavar="SECONDS",
+        help="Fail a policy that takes this many seconds to import, or to answer one call.",
+    ),
 ]
 KeepChunks = Annotated[
-    bool, typer.Option("--keep-chunks", help="Keep each run's large tables too.")
+    bool,
+    typer.Option(
+        "--keep-chunks",
+        help="Also keep each run's large tables: chunks.csv, slots.csv and positions.csv.",
+    ),
 ]
 
 
@@ -59,7 +86,10 @@ def compare(
     keep_chunks: KeepChunks = False,
     force: ForceOption = False,
 ) -> None:
-    """Compare policies on the same channels and sessions; by default dpp, max-sinr and airtime.
+    """Compare policies on one scenario, over several random seeds.
+
+    With a given seed, every policy meets the same link rates and viewing sessions. The default
+    policies are dpp, max-sinr and airtime.
 
     Example: femtostream compare experiment-2 --policy dpp --policy airtime,v=30 --seeds 10
     """
@@ -73,7 +103,11 @@ def sweep(
     scenario: ScenarioArgument,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUES", help="A key and its values; repeat it for a grid."),
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A scenario key and the values to try, as in policy.v=1,10,100. Repeat the "
+            "option to try every combination.",
+        ),
     ] = None,
     policies: Policies = None,
     seeds: Seeds = "5",
@@ -85,7 +119,9 @@ def sweep(
     keep_chunks: KeepChunks = False,
     force: ForceOption = False,
 ) -> None:
-    """Run policies by parameters by seeds.
+    """Run every combination of policies, parameter values and seeds.
+
+    Without --policy, it uses the scenario's policy.
 
     Example: femtostream sweep experiment-2 --policy dpp,airtime --vary policy.v=1,10,100
     """
@@ -123,13 +159,21 @@ def reproduce(
     seeds: Seeds = "5",
     out: Out = None,
     slots: Annotated[
-        int | None, typer.Option(metavar="N", help="Cut every run short, for a trial.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="End every run after N slots (time steps of 0.5 s), for a quick trial.",
+        ),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     force: ForceOption = False,
 ) -> None:
-    """Run both of the paper's experiments, and check its claims. It takes a few minutes.
+    """Rerun the experiments of the original paper, and check its claims.
+
+    The paper is Bethanabhotla, Caire and Neely, "Adaptive Video Streaming for Wireless Networks
+    with Multiple Users and Helpers". Its Experiment 1 has 64 helpers and 320 users, one of whom
+    moves. In Experiment 2, 20 users crowd around one of 4 helpers. This takes a few minutes.
 
     Example: femtostream reproduce --seeds 10
     """
@@ -169,7 +213,9 @@ def resumable(things: str = "runs") -> Iterator[Callable[[int, int], None]]:
     except Interrupted as interruption:
         if str(interruption):
             complain(f"warning: {interruption}")
-        complain(f"Interrupted. Finished {things} are saved: the same command goes on from here.")
+        complain(
+            f"Interrupted. Finished {things} are saved: run the same command again to continue."
+        )
         raise typer.Exit(128 + interruption.signal_number) from None
 
 
