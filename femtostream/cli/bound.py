@@ -40,6 +40,7 @@ def bound(
 
     Example: femtostream bound experiment-2 --lookahead 100
     """
+    from femtostream.formats.videos.ladder import QUALITY_LABELS
     from femtostream.results.labels import seconds_text
     from femtostream.studies.bound import compute_bound
 
@@ -59,7 +60,9 @@ def bound(
     )
     if found.utility is not None:
         print(f"  Utility                 {found.utility:.6g}")
-        print(f"  Geometric mean quality  {found.geometric_mean_quality:.5f} ({found.quality})")
+        print(
+            f"  Geometric mean quality  {found.geometric_mean_quality:.5f} ({QUALITY_LABELS[found.quality]})"
+        )
         print(f"  Worst user's quality    {min(found.qualities.values()):.5f}\n")
     if not found.frames:
         print("No session starts within this time.")

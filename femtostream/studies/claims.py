@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from femtostream.results.labels import estimate_text, metric_text
+from femtostream.results.labels import counted, estimate_text, metric_text
 from femtostream.results.metrics import in_seconds
 from femtostream.results.study import Estimate, Study
 
@@ -12,6 +12,7 @@ MACRO, UNIQUE, BASELINE = "macro-diversity", "unique association", "max-SINR"
 
 _CLOSE_SHARE = 0.25
 _MANY_HELPERS = 10
+_UNMEASURED = "not measured, since nothing was played"
 _STARTUP, _PAPERS_STARTUP_SLOTS = "start-up (s)", 180
 
 
@@ -36,14 +37,18 @@ def association_claims(study: Study) -> Iterator[Claim]:
                 f"dpp with {variant} beats max-SINR on {name}",
                 "yes",
                 f"{shown[variant]} against {shown[BASELINE]}; "
-                f"difference on the same seeds {metric_text(metric, gain, '+')}",
+                f"difference on the same seeds {metric_text(metric, gain, '+')}"
+                if gain
+                else _UNMEASURED,
                 _verdict(gain is not None and gain.sign == better),
             )
         gap, gain = study.difference(UNIQUE, MACRO, metric), gains[MACRO]
         yield Claim(
             f"Macro-diversity and unique association are close in {name}",
             "a small difference",
-            f"unique association minus macro-diversity is {metric_text(metric, gap, '+')}",
+            f"unique association minus macro-diversity is {metric_text(metric, gap, '+')}"
+            if gap
+            else _UNMEASURED,
             _verdict(bool(gap and gain and abs(gap.mean) <= _CLOSE_SHARE * abs(gain.mean))),
         )
 
@@ -55,7 +60,7 @@ def mobile_claims(study: Study) -> Iterator[Claim]:
     yield Claim(
         "The mobile user is handed from helper to helper",
         "yes",
-        f"it uses {min(helpers)} to {max(helpers)} helpers, depending on the seed",
+        f"it uses at least {counted(min(helpers), 'helper')} (at most {max(helpers)})",
         _verdict(min(helpers) >= _MANY_HELPERS),
     )
     skipped = [row.skipped / (row.played + row.skipped or 1) for row in rows]
@@ -71,7 +76,8 @@ def mobile_claims(study: Study) -> Iterator[Claim]:
         agrees = ours is not None and abs(ours.mean - paper) <= (ours.margin or 0)
         verdict = f"the paper's value is {'within' if agrees else 'outside'} our interval"
         stated = format(paper, style) + f" ({_PAPERS_STARTUP_SLOTS} slots)" * (name == _STARTUP)
-        yield Claim(f"The mobile user's {name}", stated, estimate_text(ours, style), verdict)
+        here = (estimate_text(ours, style), verdict) if ours else (_UNMEASURED, "cannot be judged")
+        yield Claim(f"The mobile user's {name}", stated, *here)
 
 
 def v_claims(study: Study) -> Iterator[Claim]:

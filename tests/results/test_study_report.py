@@ -1,5 +1,6 @@
 import json
 import re
+from base64 import b64decode
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,7 @@ import femtostream
 from femtostream.results.labels import caution_notes, seeds_line, study_cell
 from femtostream.results.reader import Results
 from femtostream.results.report import study_plots
-from femtostream.results.report.study_page import study_page
+from femtostream.results.report.study_page import claims_page, study_page
 from femtostream.results.report.style import report_style
 from femtostream.results.study import Study, StudyRun
 from support import run_quickly, saved, table_scenario
@@ -59,6 +60,12 @@ def test_a_hundred_variants_fit_a_narrow_screen(page):
     assert (table.locator("tr").count(), table.bounding_box()["height"] < 700) == (101, True)
     assert 100 < table.locator("td").first.bounding_box()["width"] < 180
     assert page.evaluate("[...document.images].every(it => it.height < 1.5 * it.width)")
+
+
+def test_the_papers_start_up_has_slots_beside_seconds():
+    study = crowded_study(1)
+    images = re.findall('id="cdf-startup".*?base64,([^"]*)', claims_page([], *[study] * 3, None))
+    assert all(it in b64decode(images[0]) for it in (b"start-up (s)", b"start-up (slots"))
 
 
 def test_start_up_is_compared_in_seconds_even_from_a_folder_that_stored_only_slots():

@@ -57,7 +57,8 @@ function pick(node) {
 // Until somebody picks a node, the panel shows the first gateway, or else a user who is watching.
 function follow() {
   const { users, gateways = [] } = frame, watching = users.filter((it) => it.state !== "idle" && it.state !== "off");
-  const user = watching.find((it) => it.id === focus) ?? watching.find((it) => it.state === "playing") ?? watching[0];
+  const among = (some) => some.find((it) => it.id === focus) ?? some[0];
+  const user = among(watching.filter((it) => it.state !== "starting")) ?? among(watching);
   const node = gateways[0] ?? user?.id ?? focus ?? users[0]?.id ?? null;
   if (node !== focus) (focus = node), wish();
 }

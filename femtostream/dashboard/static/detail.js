@@ -52,7 +52,7 @@ function showUser(frame, user, { session, chunk_slots = 1, lengths_slots = [], c
   const seconds = frame.scene.slot_seconds, buffer = bufferOverTime(chunks, frame.slot, seconds);
   const facts = [STATE_NAMES[user.state]];
   if (user.quality !== null) facts.push(`${frame.scene.quality} ${number(user.quality, 4)}`);
-  if (chunks.length) facts.push(`buffer ${number(buffer.at(-1)[1])} s`, `session ${session}`);
+  if (chunks.length) facts.push(`buffer ${number(buffer.at(-1)[1])} s`, `session\u00a0${session}`);
   $("facts").textContent = facts.join(" · ");
   const none = user.state === "idle" || user.state === "off" ? "This user is not watching now." : "No chunk has been requested yet.";
 

@@ -44,7 +44,12 @@ def figure_section(title: str, plots: Iterable[Plot], note: str = "") -> str:
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], wordy: bool = False) -> str:
     rows = list(rows)
     lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)]
-    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
+    # On a narrow screen a wordy table has no columns, so each cell names its own.
+    tags = [f'<td data-heading="{escape(it)}">' if wordy else "<td>" for it in header]
+    lines += [
+        "".join(f"{tag}{escape(cell)}</td>" for tag, cell in zip(tags, row, strict=True))
+        for row in rows
+    ]
     style = "table wordy" if wordy else "table"
     if not wordy and any(len(row[0]) > _SHORT_NAME_CHARACTERS for row in rows):
         style += " named"

@@ -123,10 +123,7 @@ def _cdf(measure: _Measure, lines: Mapping[str, list[float]]) -> Iterator[Plot]:
     pooled = [value for values in lines.values() for value in values]
     if not pooled:
         return
-    whose = measure.table
-    if len(lines) == 1 and len(pooled) > 1:
-        whose = f"the {len(pooled):,} {whose}"
-    figure, axes = new_axes(measure.label, f"share of {whose} at or below")
+    figure, axes = new_axes(measure.label, f"share of {measure.table} at or below")
     draw_cdfs(axes, lines)
     if measure.column != "mean_quality":
         most = max(pooled) or 1

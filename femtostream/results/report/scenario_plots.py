@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from femtostream.formats.videos.ladder import Chunks
@@ -87,6 +87,8 @@ def video_profiles(results: Results) -> Iterator[Plot]:
                 axes.plot(np.repeat(edges, 2)[1:-1], values, color=colours[level], linewidth=0.9)
             if kind == "rate":
                 axes.set_yscale("log")
+                if np.nanmax(table[..., 0]) < 1000 * np.nanmin(table[..., 0]):
+                    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
                 axes.yaxis.set_minor_formatter(NullFormatter())
             yield Plot(f"{kind}-profile{suffix}", f"{title}{of_video}", caption, figure)
