@@ -59,10 +59,9 @@ def bound(
         f"if it knew {span(found.lookahead_slots)} of the future:\n"
     )
     if found.utility is not None:
+        measure = QUALITY_LABELS[found.quality]
         print(f"  Utility                 {found.utility:.6g}")
-        print(
-            f"  Geometric mean quality  {found.geometric_mean_quality:.5f} ({QUALITY_LABELS[found.quality]})"
-        )
+        print(f"  Geometric mean quality  {found.geometric_mean_quality:.5f} ({measure})")
         print(f"  Worst user's quality    {min(found.qualities.values()):.5f}\n")
     if not found.frames:
         print("No session starts within this time.")

@@ -98,8 +98,8 @@ def _outside_players(results: Results, sessions: Sequence[SessionRow]) -> Iterat
     yield from gather_cautions(notes)
     if malformed:
         yield (
-            f"the player's own report (CMCD) was malformed in {counted(malformed, 'request')}, "
-            "and was ignored there"
+            f"the CMCD of {counted(malformed, 'request')} (the player's own report of its buffer "
+            "and stalls) was malformed, and was ignored"
         )
     if unexplained := sorted(asked - {row.user for row in sessions}):
         yield (
