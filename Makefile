@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
+# Without bytecode, every program that a test starts would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-quick players check bench check-image deploy-examples clean
 
 run: .venv/.runtime  ## Play the paper's Experiment 2

@@ -6,6 +6,7 @@ FROM ${BASE} AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY femtostream femtostream
+COPY examples examples
 RUN python3 -m venv /opt/femtostream \
     && /opt/femtostream/bin/pip install --no-cache-dir --no-compile --constraint constraints.txt . \
     && /opt/femtostream/bin/pip uninstall --yes pip setuptools \

@@ -1,4 +1,4 @@
-"""A policy that chooses only levels: femtostream run ... --policy examples/my_client.py:Buffered"""
+"""A policy that chooses only levels: femtostream run ... --policy my_client.py:Buffered"""
 
 from femtostream import Client, Situation
 

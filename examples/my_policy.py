@@ -1,4 +1,4 @@
-"""A policy of your own: femtostream run experiment-2 --policy examples/my_policy.py:Deadline"""
+"""A policy of your own: femtostream run experiment-2 --policy my_policy.py:Deadline"""
 
 from collections.abc import Mapping
 from typing import Annotated, ClassVar

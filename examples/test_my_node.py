@@ -1,4 +1,4 @@
-"""Integration tests with femtostream's fixtures: pytest examples/test_my_node.py"""
+"""Integration tests with femtostream's fixtures: python -m pytest test_my_node.py"""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""Test a player on an emulated link: pytest examples/test_my_player.py
+"""Test a player on an emulated link: python -m pytest test_my_player.py
 
 The player here is ffmpeg. It is held to one level, and reads at twice the video's speed to build a
 buffer. Put your own command in `player`.

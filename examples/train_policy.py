@@ -1,12 +1,15 @@
 """Train a policy with NumPy alone, and set it beside two baselines under Pensieve's rules.
 
-Usage: python examples/train_policy.py TRAINING_TRACES TEST_TRACES --video VIDEO
+Usage: python train_policy.py TRAINING_TRACES TEST_TRACES [--video VIDEO]
 
 The policy scores each level by a weighted sum of a few features, and asks for the best. The
 cross-entropy method finds the weights: try some, keep the best, and try again near those.
-They are saved as weights.npy, from where `--policy examples/train_policy.py:Trained` loads them.
+They are saved as weights.npy, from where `--policy train_policy.py:Trained` loads them.
 """
 
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
@@ -17,20 +20,27 @@ from numpy.typing import NDArray
 
 import femtostream
 
-LADDER = "300,750,1200,1850,2850,4300"
-AT = femtostream.observation_layout(levels=6)
+PENSIEVE_LADDER = "300,750,1200,1850,2850,4300"
 FEATURES = 10
 Vector = NDArray[np.floating[Any]]
 
 
+@cache
+def layout_of(length: int) -> Mapping[str, slice]:
+    """Where each part of an observation is. Its length tells how many levels the video has."""
+    layouts = (femtostream.observation_layout(levels) for levels in count(1))
+    return next(it for it in layouts if it["quality"].stop == length)
+
+
 def best_level(weights: Vector, observation: Vector) -> int:
-    rates = [it for it in observation[AT["download_mbps"]].tolist()[:5] if it]
+    at = layout_of(len(observation))
+    rates = [it for it in observation[at["download_mbps"]].tolist()[:5] if it]
     if not rates:
         return 0
     buffer, last_mbps, left = (
-        observation[AT[it]].item() for it in ("buffer_seconds", "last_mbps", "left_seconds")
+        observation[at[it]].item() for it in ("buffer_seconds", "last_mbps", "left_seconds")
     )
-    mbps, size_mb = observation[AT["nominal_mbps"]], observation[AT["size_mb"]]
+    mbps, size_mb = observation[at["nominal_mbps"]], observation[at["size_mb"]]
     # How long each level would take at the newest, the usual and the slowest recent rate.
     newest, slowest = size_mb / rates[0], size_mb / min(rates)
     usual = size_mb * (sum(1 / it for it in rates) / len(rates))
@@ -51,7 +61,6 @@ def best_level(weights: Vector, observation: Vector) -> int:
 
 
 class Trained(femtostream.LearnedClient):
-    levels: int = 6
     weights: str = "weights.npy"
 
     def start(self, session: femtostream.SessionInfo) -> None:
@@ -62,11 +71,17 @@ class Trained(femtostream.LearnedClient):
         return best_level(self._weights, observation)
 
 
+def rules_for(video: str) -> dict[str, Any]:
+    """Pensieve's video is the one that does not state its nominal rates."""
+    ladder = PENSIEVE_LADDER if Path(video, "video_size_0").exists() else None
+    return {"rules": "pensieve", "chunks": 48, "ladder": ladder}
+
+
 @cache
 def environment(traces: str, video: str) -> Any:
     import gymnasium  # which a node that only runs the policy does not need
 
-    keys: dict[str, Any] = {"rules": "pensieve", "ladder": LADDER, "random_start": True}
+    keys: dict[str, Any] = {**rules_for(video), "random_start": True}
     return gymnasium.make("femtostream:femtostream/Stream-v0", traces=traces, video=video, **keys)
 
 
@@ -85,8 +100,6 @@ def train(traces: str, video: str, rounds: int, episodes: int, seed: int) -> Vec
     random = np.random.default_rng(seed)
     mean, spread = np.zeros(FEATURES), np.ones(FEATURES)
     mean[:2] = 1  # it starts out preferring higher rates
-    if environment(traces, video).action_space.n != 6:
-        raise SystemExit(f"{video}: the features need a video with six levels")
     with ProcessPoolExecutor(2) as pool:
         for number in range(rounds):
             candidates = random.normal(mean, spread, (40, FEATURES))
@@ -111,7 +124,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("training_traces")
     parser.add_argument("test_traces")
-    parser.add_argument("--video", required=True, help="one with six levels, such as Pensieve's")
+    parser.add_argument("--video", default="wide-ladder", help="in any format")
     parser.add_argument("--rounds", type=int, default=20)
     parser.add_argument("--episodes", type=int, default=32, help="for each candidate in a round")
     parser.add_argument("--seed", type=int, default=0)
@@ -121,7 +134,7 @@ def main() -> None:
     np.save("weights.npy", weights)
     policies = [f"{__file__}:Trained", "bba", "robust-mpc"]
     evaluation = femtostream.evaluate(
-        given.test_traces, given.video, policies, rules="pensieve", ladder=LADDER, out=False
+        given.test_traces, given.video, policies, out=False, **rules_for(given.video)
     )
     for name in evaluation.policies:
         print(f"{name}: QoE {shown(evaluation.estimate(name))}")
@@ -133,3 +146,5 @@ if __name__ == "__main__":
         main()
     except femtostream.InputError as error:
         raise SystemExit(str(error)) from None
+    except ModuleNotFoundError as error:
+        raise SystemExit(f"{error}; training needs it: pip install gymnasium") from None

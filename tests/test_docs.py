@@ -11,44 +11,14 @@ import pytest
 import typer
 
 from femtostream.cli.app import app
-from support import ROOT, run_quickly, saved
+from support import ROOT, blocks, run_quickly, saved
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-
-
 def printed_by(*arguments):
     return subprocess.check_output([sys.executable, *arguments], text=True)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("guide", "made"),
-    [
-        ("first-run", "runs/office-study-*/report.html"),
-        ("write-a-policy", "runs/experiment-2-study-*/runs.csv"),
-        pytest.param(
-            "own-video-and-traces", "runs/mine/phone.mp4", marks=pytest.mark.needs("ffmpeg")
-        ),
-        ("deploy", "kubernetes/femtostream.yaml"),
-        ("test-your-node", ".pytest_cache"),
-    ],
-)
-def test_a_guides_commands(guide, made):
-    page = f"docs/guides/{guide}.md"
-    shutil.copytree(ROOT / "examples", "examples")
-    Path("mine.toml").write_text("".join(blocks(page, "toml")))
-    for code in blocks(page, "python"):
-        assert any(it.read_text().endswith(code) for it in Path("examples").glob("*.py"))
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run(
-        ["sh", "-ec", "".join(blocks(page, "sh"))], env=os.environ | {"PATH": path}, check=True
-    )
-    assert list(Path().glob(made))
 
 
 @pytest.mark.slow

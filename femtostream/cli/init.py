@@ -6,31 +6,42 @@ from typing import Annotated
 
 import typer
 
-from femtostream.errors import InputError, suggestion
+from femtostream.errors import InputError
 
 
 def init(
-    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
-    like: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Copy experiment-1 or experiment-2 instead.")
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="The file to write. By default scenario.toml, or the example's own name."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    like: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Write this instead. The paper's scenarios: experiment-1, experiment-2. A folder of "
+            "made-up link traces: traces. Examples in Python: client (a policy that picks levels), "
+            "policy (one that picks helpers too), scheduler, train, node, node-test, player-test.",
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
 ) -> None:
-    """Write a commented scenario to start from.
+    """Write a file to start from: a commented scenario, an example, or some traces.
 
     Example: femtostream init office.toml
     """
-    from femtostream.scenario.loader import BUILT_IN, DATA
+    from femtostream.cli.starters import starter_named
 
-    if like is not None and like not in BUILT_IN:
-        raise InputError(f"--like: unknown scenario {like!r}; {suggestion(like, BUILT_IN)}")
-    if file.is_dir():
-        file /= "scenario.toml"
-    if file.exists() and not force:
-        raise InputError(f"{file}: already exists; choose another name or pass --force")
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_bytes((DATA / f"{like or 'template'}.toml").read_bytes())
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written: {error.strerror}") from None
-    print(f"Wrote {file}. Run it with: femtostream run {shlex.quote(str(file))}")
+    starter = starter_named(like)
+    path = file or Path(starter.name)
+    if path.is_dir() and not starter.is_folder:
+        path /= starter.name
+    files = starter.files(path)
+    if not force and (taken := [it for it in files if it.exists()]):
+        raise InputError(f"{taken[0]}: already exists; choose another name or pass --force")
+    for it, content in files.items():
+        try:
+            it.parent.mkdir(parents=True, exist_ok=True)
+            it.write_bytes(content)
+        except OSError as error:
+            raise InputError(f"{it}: cannot be written: {error.strerror}") from None
+    print(f"Wrote {path}. {starter.advice.format(shlex.quote(str(path)))}")

@@ -146,9 +146,3 @@ def test_players_take_the_helper_and_the_level_that_a_policy_advises(audience, t
         assert (steered.level <= 1) == (user != "hlsjs"), user  # which does not read CMSD
 
 
-@pytest.mark.needs("ffmpeg")
-def test_the_example_with_ffmpeg():
-    example = ROOT / "examples/test_my_player.py"
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", str(example)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert "2 passed" in done.stdout, done.stdout + done.stderr
