@@ -7,12 +7,12 @@ cross-entropy method finds the weights: try some, keep the best, and try again n
 They are saved as weights.npy, from where `--policy train_policy.py:Trained` loads them.
 """
 
-from collections.abc import Mapping
-from itertools import count
-from pathlib import Path
 import argparse
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np

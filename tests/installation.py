@@ -1,4 +1,4 @@
-"""Install the project away from the checkout. Dependencies are borrowed, so nothing is downloaded."""
+"""Install away from the checkout. Dependencies are borrowed, so nothing is downloaded."""
 
 import os
 import shutil

@@ -1,8 +1,6 @@
 """The examples, and the commands and code in the docs, run as they stand."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import signal
 import subprocess
 from collections import Counter
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 
 import femtostream
 from installation import as_wheel, call, install
-from support import ROOT, blocks
+from support import ROOT, blocks, wait_until
 
 GUIDES = {
     "README.md": ("weights.npy", "chromium", "npm"),
@@ -41,15 +42,15 @@ def shell(tmp_path_factory):
 
 
 def watch(command, shell, page):
-    """Open the player's page as a reader would, and end the run with Ctrl-C once video has played."""
+    """Open the player's page as a reader would, and press Ctrl-C once video has played."""
     words = shlex.split(command)
     with subprocess.Popen(words, env=shell, stdout=subprocess.PIPE, text=True) as server:
         try:
             found = (re.search(r"http://\S+/players/hls\S+", line) for line in server.stdout)
             page.goto(next(filter(None, found))[0])
-            page.wait_for_function("window.seen?.played_seconds > 2.5")
+            wait_until(lambda: page.evaluate("window.seen?.played_seconds > 2.5"))
         finally:
-            server.send_signal(2)
+            server.send_signal(signal.SIGINT)
             server.communicate()
     assert server.returncode == 0
     assert femtostream.load_results(words[words.index("--out") + 1]).metrics["chunks_requested"]

@@ -12,15 +12,18 @@ from femtostream.errors import InputError
 def init(
     file: Annotated[
         Path | None,
-        typer.Argument(help="The file to write. By default scenario.toml, or the example's own name."),
+        typer.Argument(
+            help="The file to write. By default scenario.toml, or the example's own name."
+        ),
     ] = None,
     like: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Write this instead. The paper's scenarios: experiment-1, experiment-2. A folder of "
-            "made-up link traces: traces. Examples in Python: client (a policy that picks levels), "
-            "policy (one that picks helpers too), scheduler, train, node, node-test, player-test.",
+            help="Write this instead. The paper's scenarios: experiment-1, experiment-2. "
+            "A folder of made-up link traces: traces. Examples in Python: client (a policy that "
+            "picks levels), policy (one that picks helpers too), scheduler, train, node, "
+            "node-test, player-test.",
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,

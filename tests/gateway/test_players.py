@@ -1,7 +1,5 @@
 """dash.js, hls.js and Shaka Player in headless Chromium, and ffmpeg. They play side by side."""
 
-import subprocess
-import sys
 from collections import Counter
 
 import pytest
@@ -144,5 +142,3 @@ def test_players_take_the_helper_and_the_level_that_a_policy_advises(audience, t
         assert steered.advised_level == 1
         assert steered.level == 1 or "hls" in user, "the cap leaves room for the sound"
         assert (steered.level <= 1) == (user != "hlsjs"), user  # which does not read CMSD
-
-

@@ -11,9 +11,10 @@ from cachetools import LRUCache
 import femtostream
 from femtostream import Choice, Level, Neighbour, Pending, SessionInfo, Situation, Video
 from femtostream.broker.protocol.timeline import timeline_of
-from femtostream.nodes.policies.planner import Planner, plan
+from femtostream.nodes.policies.planner import plan
 from femtostream.nodes.policies.planner.forecast import CHANCES, ERRORS
 from femtostream.nodes.policies.planner.objective import Objective
+from femtostream.nodes.policies.planner.policy import Planner
 from support import run_quickly, saved, table_scenario
 
 SLOT_SECONDS, CHUNK_SLOTS = 0.1, 40
