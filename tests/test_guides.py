@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import signal
 import subprocess
 from collections import Counter
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 
 import femtostream
 from installation import as_wheel, call, install
-from support import ROOT, blocks, wait_until
+from support import ROOT, blocks
 
 GUIDES = {
     "README.md": ("weights.npy", "chromium", "npm"),
@@ -42,18 +41,17 @@ def shell(tmp_path_factory):
 
 
 def watch(command, shell, page):
-    """Open the player's page as a reader would, and press Ctrl-C once video has played."""
-    words = shlex.split(command)
+    """Open the player's page as a reader would. Only the length of the run is cut."""
+    words = shlex.split(re.sub(r"--seconds \d+", "--seconds 6", command))
     with subprocess.Popen(words, env=shell, stdout=subprocess.PIPE, text=True) as server:
         try:
             found = (re.search(r"http://\S+/players/hls\S+", line) for line in server.stdout)
             page.goto(next(filter(None, found))[0])
-            wait_until(lambda: page.evaluate("window.seen?.played_seconds > 2.5"))
+            server.communicate(timeout=120)
         finally:
-            server.send_signal(signal.SIGINT)
-            server.communicate()
+            server.kill()
     assert server.returncode == 0
-    assert femtostream.load_results(words[words.index("--out") + 1]).metrics["chunks_requested"]
+    assert femtostream.load_results(words[words.index("--out") + 1]).metrics["chunks_played"]
 
 
 @pytest.mark.slow
