@@ -113,7 +113,7 @@ class Console:
             pace.pause(command.slots)
         elif command.action == "speed":
             if emulator.world.has_players and command.speed != 1:
-                return "a gateway's player plays at speed 1"
+                return "a real player cannot be sped up or slowed down, so the speed must stay 1"
             unlimited = command.speed is None and not emulator.world.realtime
             if not (unlimited or MIN_SPEED <= (command.speed or 0) <= MAX_SPEED):
                 return f"speed must be from {MIN_SPEED} to {MAX_SPEED:,}, or in lockstep null"

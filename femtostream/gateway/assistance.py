@@ -166,6 +166,8 @@ class Assistant:
             alpha=setup.alpha,
             seed=setup.seed + self._sessions,
             timeline=timeline,
+            has_measured_quality=profile.measure != "log-bitrate",
+            is_advisory=True,
         )
 
 

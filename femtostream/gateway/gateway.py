@@ -129,6 +129,7 @@ class GatewayNode(User):
                     it.backlog_bits.get(self.id, 0),
                     it.wait_slots,
                     self._setup.latency_slots.get(helper, 0),
+                    len(it.backlog_bits.keys() - {self.id}),
                 )
                 for helper, bits in self._links
                 if (it := beacons.get(helper))

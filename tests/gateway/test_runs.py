@@ -128,7 +128,9 @@ def test_gateways_share_a_lively_network_and_replay_exactly(femtostream_testbed,
         assert_replays(results.folder, engine="mqtt")
 
 
-@pytest.mark.parametrize("policy", ["airtime", "dpp", "bola", "robust-mpc", "throughput", "bba"])
+@pytest.mark.parametrize(
+    "policy", ["airtime", "dpp", "bola", "robust-mpc", "throughput", "bba", "planner"]
+)
 def test_a_policy_advises_by_cmsd_and_steering(femtostream_link, policy):
     testbed = femtostream_link(dash_folder(), mbps=5, spare_mbps=10, policy=policy)
     url, steering = testbed.url(), "_femtostream/steering"

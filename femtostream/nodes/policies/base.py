@@ -28,6 +28,8 @@ class SessionInfo(Struct, frozen=True):
     """Without one, every chunk lasts `video.chunk_slots`, and nominal rates are mean rates."""
     has_measured_quality: bool = True
     """False for a video without one, whose qualities are only a function of its rates."""
+    is_advisory: bool = False
+    """True at a gateway. There a choice is advice to a real player, and is wanted a chunk ahead."""
 
     def levels(self, chunk: int) -> Sequence[Level]:
         """The size and quality at each level of one of the session's chunks."""

@@ -204,3 +204,19 @@ def test_in_a_crowd_it_starts_within_2_s_hardly_stalls_and_lifts_the_worst_user(
     assert ours["median_startup_slots"] <= 4
     assert ours["rebuffering_share"] < 0.002
     assert ours["worst_user_quality"] > max(theirs["mean_quality"], 85)
+
+
+def test_as_a_gateway_s_adviser_it_answers_while_a_chunk_is_on_its_way():
+    video, helper = video_of(), Neighbour("h", 10**6, 0, 0)
+    answers = []
+    for is_advisory in (False, True):
+        policy = Planner()
+        policy.start(
+            SessionInfo("u", video, 0, 50, SLOT_SECONDS, 300, 1, 0, None, True, is_advisory)
+        )
+        policy.delivered(Pending(0, helper, 3, 17_000_000, 0.95, 0), 10)
+        on_its_way = [Pending(1, helper, 3, 17_000_000, 0.95, 10)]
+        answers.append(
+            policy.choose(Situation(10, 2, video.chunks[2], [helper], 99, True, on_its_way))
+        )
+    assert answers == [None, Choice("h", 3)]

@@ -5,7 +5,7 @@ from random import Random
 
 from femtostream.nodes.policies.base import Neighbour, Situation
 
-_MEMORY_CHUNKS, _LEAST_MEMORY_SLOTS = 3, 12
+_MEMORY_CHUNKS, _LEAST_MEMORY_LOOKS = 3, 12
 _MARGIN = 1.15
 """A session moves only if its helper costs this many times as much as another."""
 _OWN_TIME_COST = 0.25
@@ -35,11 +35,11 @@ class Load:
 
 
 class Association:
-    def __init__(self, chunk_slots: int, random: Random) -> None:
+    def __init__(self, looks_per_chunk: int, random: Random) -> None:
         self.loads: dict[str, Load] = {}
         self.is_shared = False
         """Whether another user has been seen at any helper."""
-        self._weight = 1 / max(_MEMORY_CHUNKS * chunk_slots, _LEAST_MEMORY_SLOTS)
+        self._weight = 1 / max(_MEMORY_CHUNKS * looks_per_chunk, _LEAST_MEMORY_LOOKS)
         self._random = random
         self._seen_slot = -1
         self._helper: str | None = None

@@ -69,7 +69,9 @@ class Planner(UserPolicy):
         self._objective = Objective(
             session.video, session.chunk_times(), is_linear, self.switch_penalty, self.stall_penalty
         )
-        self._association = Association(session.video.chunk_slots, random)
+        self._association = Association(
+            1 if session.is_advisory else session.video.chunk_slots, random
+        )
         self._downloads, self._capacities = Forecast(), Forecast()
         self._most_in_flight = most_in_flight(session.video)
         # Users who began together would fill their buffers, and so ask, in the same slots.
@@ -80,7 +82,9 @@ class Planner(UserPolicy):
 
     def choose(self, situation: Situation) -> Choice | None:
         self._association.watch(situation)
-        if len(situation.in_flight) >= self._most_in_flight or self._holds_back(situation):
+        if self._session.is_advisory:  # the player may not have taken the last advice
+            self._last_level = [self._last_level, *(it.level for it in situation.in_flight)][-1]
+        elif len(situation.in_flight) >= self._most_in_flight or self._holds_back(situation):
             return None
         choice = self._choice(situation, situation.chunk)
         self._last_level = choice.level
@@ -93,14 +97,12 @@ class Planner(UserPolicy):
         bits_per_slot = chunk.bits / max(slot - begun_slot - 0.5, 0.5)
         is_shared = self._association.is_shared
         self._downloads.add(bits_per_slot, _WEIGHT_SHARED if is_shared else _WEIGHT_ALONE)
-        if is_shared:
-            capacity_bits = self._association.loads[chunk.helper.id].capacity_bits
-            self._capacities.add(capacity_bits, _WEIGHT_ALONE)
-            place = self._session.first_chunk + chunk.chunk
-            worth = max(float(self._plan(chunk.helper).objective.worths(place)[chunk.level]), 0)
-            self._standing += (worth - self._standing) / min(
-                self._capacities.samples, _STANDING_CHUNKS
-            )
+        if is_shared and (load := self._association.loads.get(chunk.helper.id)):
+            self._capacities.add(load.capacity_bits, _WEIGHT_ALONE)
+            objective = self._plan(chunk.helper).objective  # which all sessions share
+            worth = objective.worths(self._session.first_chunk + chunk.chunk)[chunk.level]
+            counted = min(self._capacities.samples, _STANDING_CHUNKS)
+            self._standing += (max(float(worth), 0) - self._standing) / counted
 
     def reconsider(self, situation: Situation) -> Mapping[int, Choice]:
         """Move a chunk whose link has faded, if another link is much better."""
@@ -155,11 +157,8 @@ class Planner(UserPolicy):
         log_rate = (own + log(capacity_bits / (1 + others))) / 2
         if buffer_slots < _THIN_BUFFER_CHUNKS * self._session.video.chunk_slots:
             log_rate = min(own, log_rate, log(capacity_bits / (1 + load.most_others)))
-        return (
-            log_rate,
-            max(self._capacities.spread, _LEAST_SHARED_SPREAD),
-            load.price(self._bid) / (1 + others),
-        )
+        spread = max(self._capacities.spread, _LEAST_SHARED_SPREAD)
+        return log_rate, spread, load.price(self._bid) / (1 + others)
 
     def _plan(self, helper: Neighbour) -> Plan:
         step_slots = _LATENCY_STEP_SECONDS / self._session.slot_seconds
