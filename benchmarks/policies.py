@@ -85,7 +85,7 @@ def networks(folder: str = "runs/policies") -> None:
         more = [TUNED_MPC, "throughput", "bba"] if name == "experiment-2" else []
         for video in ("four-clips", "wide-ladder"):
             print_network(name, video, MAIN + more, Path(folder))
-        print_network(name, PAPERS_CHUNKS, ["planner", "airtime", "dpp"], Path(folder))
+    print_network("experiment-1", PAPERS_CHUNKS, ["airtime", "dpp"], Path(folder))
 
 
 def ablation(folder: str = "runs/policies") -> None:

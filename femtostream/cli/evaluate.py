@@ -116,7 +116,7 @@ def evaluate(
     if len(result.policies) > 1:
         print()
         print_table(result.shown_means(paired=True))
-    print("\nMeans over traces with 95% intervals. Differences are paired by trace.")
+    print(f"\n{result.means_line()}")
     if result.reused:
         print(f"{result.reused:,} sessions were in the folder already; --force plays them again.")
     sys.stdout.flush()
