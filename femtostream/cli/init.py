@@ -8,14 +8,13 @@ import typer
 
 from femtostream.errors import InputError
 
+_SCENARIO = Path("scenario.toml")
+
 
 def init(
     file: Annotated[
-        Path | None,
-        typer.Argument(
-            help="The file to write. By default scenario.toml, or the example's own name."
-        ),
-    ] = None,
+        Path, typer.Argument(help="The file to write. An example has its own default name.")
+    ] = _SCENARIO,
     like: Annotated[
         str | None,
         typer.Option(
@@ -35,7 +34,7 @@ def init(
     from femtostream.cli.starters import starter_named
 
     starter = starter_named(like)
-    path = file or Path(starter.name)
+    path = Path(starter.name) if file == _SCENARIO else file
     if path.is_dir() and not starter.is_folder:
         path /= starter.name
     files = starter.files(path)
