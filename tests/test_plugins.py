@@ -96,7 +96,7 @@ def test_an_entry_point_is_found(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path("site").absolute()))
     done = cli("run", GOLDEN / "dpp.toml", "--policy", "dice", "--set", "slots=9")
     assert done.returncode == 0, done.stderr
-    assert "dice, macro-diversity" in done.stdout
+    assert "Policy dice, seed 1; a user may receive from several helpers" in done.stdout
 
 
 def test_the_worked_example_runs():

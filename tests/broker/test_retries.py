@@ -124,7 +124,7 @@ async def test_an_emulator_whose_setups_are_dropped_says_so(world, client):
     url, lines = listener()
     with mosquitto(*lines, "acl_file acl"):
         outcome = await play(world, at(url, client), timeout_seconds=1)
-    assert "none has confirmed its setup in 1 s" in outcome.error
+    assert "none has confirmed its setup message in 1 s" in outcome.error
     assert "access rules" in outcome.error
 
 

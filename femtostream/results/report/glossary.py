@@ -99,5 +99,7 @@ def _of_measures(measures: Iterable[str]) -> dict[str, str]:
 
 
 def _listed(terms: dict[str, str]) -> str:
-    items = "".join(f"<li><b>{escape(term)}</b>: {escape(it)}</li>" for term, it in terms.items())
+    items = "".join(
+        f"<li><dfn>{escape(term)}</dfn>: {escape(it)}</li>" for term, it in terms.items()
+    )
     return folded("What the words mean", f'<ul class="terms">{items}</ul>')

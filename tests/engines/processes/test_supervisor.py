@@ -227,5 +227,5 @@ def test_after_every_process_is_killed_the_report_tells_what_was_recorded(long_r
     assert_tables_agree(results)
     where = "in memory" if engine == "memory" else "9 node processes on a private"
     assert where in page
-    assert f"{len(results.slots):,} slots" in page
+    assert f"Emulated {len(results.slots) * results.scenario.slot_seconds:g} s" in page
     assert "<dt>Sessions</dt><dd>6</dd>" in page
