@@ -4,6 +4,7 @@ import asyncio
 import bdb
 import os
 import signal
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,7 @@ import pytest
 
 import femtostream
 from femtostream.broker.protocol.messages import Rule
-from femtostream.engines.watchdog import OverdueError, watched
+from femtostream.engines.watchdog import OVERDUE, UNRETURNED, OverdueError, watched
 from femtostream.nodes.catalogue import Supervised
 from femtostream.plugins import load_class
 from support import GOLDEN, cli, read_csv, run_quickly, saved, wait_until
@@ -242,3 +243,39 @@ def test_a_study_goes_on_without_a_policy_that_ran_out_of_time():
         )
     assert len(stuck_slots()) == 2  # those that the worker had been given
     assert len(read_csv("out/runs.csv")) == 4
+
+
+NODE = """
+import os, signal, sys, uvloop
+from femtostream.broker.protocol.messages import Rule
+from femtostream.broker.mqtt.address import Address
+from femtostream.engines.standalone import node_service, stuck_calls
+from femtostream.engines.standalone.service import Service
+from femtostream.nodes.catalogue import Supervised
+from femtostream.plugins import load_class
+
+class Host:
+    nodes = []
+
+    async def run(self, *_):
+        found = load_class("policy", "rules.py:Starts")
+        policy = Supervised("user u", "policy", Rule("Starts", {}), lambda name: found, 7)
+        if sys.argv[2] == "signal":
+            os.kill(os.getpid(), signal.SIGTERM)
+        policy.call(policy.instance.start, sys.argv[1])
+
+stuck_calls._LOOK_SECONDS = 0.02
+service = Service(Address("127.0.0.1", 1), "run", 60 if sys.argv[2] == "signal" else 1)
+uvloop.run(node_service.serve_nodes(service, Host(), False))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "ending", "cause"), [("sleep", "time", OVERDUE), ("catch_twice", "signal", UNRETURNED)]
+)
+def test_a_stand_alone_node_exits_and_names_its_policy(kind, ending, cause):
+    command = [sys.executable, "-c", NODE, kind, ending]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=30, check=False)
+    assert done.returncode == 1
+    assert f"user u failed in slot 7: the policy Starts {cause}" in done.stderr

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from femtostream.broker.mqtt.runner import Runner, first_of
 from femtostream.engines.node_host import NodeHost
 from femtostream.engines.standalone.service import Service
+from femtostream.engines.standalone.stuck_calls import ending_stuck_calls
 from femtostream.errors import RunError
 
 _log = logging.getLogger(__name__)
@@ -31,10 +32,8 @@ async def serve_nodes(service: Service, host: NodeHost, fail_on_signal: bool) ->
 
     async with service.running(runner, stop.set, figures):
         _log.info("joining the run %r", service.run_id)
-        await first_of(
-            stop.wait(),
-            host.run(runner, service.timeout_seconds, announce),
-        )
+        with ending_stuck_calls(service.timeout_seconds):
+            await first_of(stop.wait(), host.run(runner, service.timeout_seconds, announce))
     if stop.is_set() and fail_on_signal:
         raise RunError("stopped by a signal before the run was over")
     _log.info("stopped by a signal" if stop.is_set() else "the run is over")
