@@ -86,9 +86,10 @@ def sweep(
     scratch, out = ScratchFolder.unless_named(out)
     with workers as pool:
         folder = _claim(out, base.name, [task.name for task in tasks], overwrite)
-        missing = [task for task in tasks if not _place(folder, task).exists()]
+        # Variants with the same inputs, and labels that differ only in marks, share their runs.
+        untried = {task.name: task for task in tasks if not _place(folder, task).exists()}
+        missing = list(untried.values())
         on_progress(done := len(tasks) - len(missing), len(tasks))
-        untried = {task.name: task for task in missing}
         for task, outcome in pool.map(perform, (it for it in missing if it.label not in stuck)):
             del untried[task.name]
             if isinstance(outcome, str):

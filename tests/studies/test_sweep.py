@@ -2,6 +2,8 @@ import os
 import re
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import psutil
@@ -9,6 +11,7 @@ import pytest
 
 import femtostream
 from femtostream import Estimate, InputError, RunError
+from femtostream.studies import pools
 from femtostream.studies.variants import expand, parse_seeds, parse_varied, seed_list
 from support import COMMAND, GOLDEN, cli, lively_scenario, read_csv, run_quickly, wait_until
 
@@ -58,6 +61,15 @@ def test_a_bad_study_is_refused_before_any_run(options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         femtostream.sweep(SMALL, **options)
     assert not Path("runs").exists()
+
+
+def test_two_spellings_of_one_file_share_a_run(monkeypatch):
+    monkeypatch.setattr(pools, "_local_pool", lambda _: nullcontext(pools.Pool(thread, 2)))
+    vary = {"video.profile": [f"{GOLDEN}/video.csv", f"{GOLDEN}/./video.csv"]}
+    with ThreadPoolExecutor(1) as thread:
+        study = femtostream.sweep(SMALL, vary=vary, seeds=1, out=False)
+    assert len({it.variant for it in study.runs}) == 2
+    assert len({it.results.folder for it in study.runs}) == 1
 
 
 @pytest.mark.slow
