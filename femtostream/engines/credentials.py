@@ -7,6 +7,8 @@ from femtostream.broker.mqtt.address import Address, BrokerError, Login
 from femtostream.errors import InputError
 from femtostream.formats.textfile import read_text
 
+_MAX_LOGIN_BYTES = 65_535
+
 
 def broker_address(
     url: str,
@@ -22,6 +24,8 @@ def broker_address(
         password = read_text(Path(file), max_megabytes=1).rstrip("\n")
     if password and not username:
         raise InputError("a password is set, but no user name: set FEMTOSTREAM_USERNAME")
+    _check_sendable("user name", username)
+    _check_sendable("password", password)
     login = Login(
         username,
         password,
@@ -35,6 +39,18 @@ def broker_address(
     except BrokerError as error:
         raise InputError(f"--broker: {error}") from None
     return address
+
+
+def _check_sendable(what: str, text: str | None) -> None:
+    try:
+        size_bytes = len((text or "").encode())
+    except UnicodeEncodeError:
+        raise InputError(f"the {what} for the broker is not valid UTF-8") from None
+    if size_bytes > _MAX_LOGIN_BYTES:
+        raise InputError(
+            f"the {what} for the broker is longer than the {_MAX_LOGIN_BYTES:,} bytes that MQTT "
+            "allows"
+        )
 
 
 def _variable(name: str) -> str | None:
