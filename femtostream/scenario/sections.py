@@ -109,6 +109,12 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _as_text(value: Any) -> str:
+    if is_too_deep(value):
+        raise ValueError(f"is {TOO_DEEP}")
+    return str(value)
+
+
 def rule_name(value: Any) -> Any:
     """Letter case counts only in `FILE:Class`."""
     if is_rule_object(value):
@@ -120,7 +126,7 @@ RuleName = Annotated[str, BeforeValidator(rule_name), Field(min_length=1, patter
 AnyCase = BeforeValidator(_lower)
 Id = Annotated[str, AfterValidator(_check_id)]
 Ids = Annotated[tuple[Id, ...], BeforeValidator(_listed)]
-FileName = Annotated[str, BeforeValidator(str), Field(min_length=1, pattern=r"^[^\x00]*$")]
+FileName = Annotated[str, BeforeValidator(_as_text), Field(min_length=1, pattern=r"^[^\x00]*$")]
 Word = Annotated[str, Field(min_length=1, max_length=200)]
 FormatName = Annotated[Word, AnyCase]
 Coordinate = Annotated[float, Field(ge=-1e6, le=1e6)]

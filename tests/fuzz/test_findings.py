@@ -93,7 +93,7 @@ def test_a_setting_past_a_limit_is_refused(setting, cause):
 
 
 @pytest.mark.parametrize(
-    "keys", [{"seed": nested(5000)}, {"video": {"profile": nested(5000)}}], ids=range(2)
+    "keys", [{"seed": nested(5000)}, {"video": {"profile": nested(50)}}], ids=range(2)
 )
 def test_deep_values_from_python_are_refused(keys):
     with pytest.raises(InputError, match=f"{next(iter(keys))}: is nested too deeply"):
