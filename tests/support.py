@@ -120,8 +120,8 @@ def assert_golden(folder, case):
         assert [{column: row[column] for column in expected[0]} for row in rows] == expected
 
 
-def write_clip(path, frames):
-    """Drifting texture at 20 frames a second."""
+def write_clip(path, frames, still=0):
+    """Drifting texture at 20 frames a second. The first `still` frames are plain grey."""
     import av
     import numpy as np
     from scipy.ndimage import gaussian_filter
@@ -133,6 +133,8 @@ def write_clip(path, frames):
         )
         for index in range(frames):
             picture = texture[:, 3 * index : 3 * index + 160].clip(0, 255).astype(np.uint8)
+            if index < still:
+                picture[:] = 128
             container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="rgb24")))
         container.mux(stream.encode())
     return path

@@ -106,6 +106,14 @@ def test_a_services_ladder_has_its_rates_and_loses_quality_with_height(clip):
     assert 0 < scores[0] < scores[1] - 10 < scores[2] - 10 <= 90
 
 
+def test_rates_are_met_on_a_short_clip_whose_motion_comes_late():
+    clip = write_clip(Path("late.mp4"), 70, still=40)
+    encode_profile([clip], Path("late.csv"), chunk_seconds=0.5, kbps=[100, 200])
+    video = read_profile(InputFile(Path("late.csv")))
+    bits = np.mean([[it.bits for it in row] for row in video.chunks], 0)
+    assert bits / 500 == pytest.approx([100, 200], rel=0.15)
+
+
 @pytest.mark.slow
 def test_a_nominal_rate_that_is_out_of_reach_gets_a_warning(clip):
     done = cli("encode", clip, "--kbps", "100,90000", "--chunks", "1")

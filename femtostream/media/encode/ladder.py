@@ -117,7 +117,8 @@ def _rate_factors(
     """Find each level's factor from a few chunks spread over the clip, encoded at fixed ones."""
     length = min(clip.estimated_chunks, chunks or clip.estimated_chunks)
     stride = max(1, length // _PROBE_CHUNKS)
-    samples = list(islice(clip.chunks(chunks), 0, stride * _PROBE_CHUNKS, stride))
+    end = stride * _PROBE_CHUNKS if stride > 1 else max(length, _PROBE_CHUNKS)  # a short clip whole
+    samples = list(islice(clip.chunks(chunks), 0, end, stride))
     if not samples:
         raise InputError(f"{clip.path}: shorter than one chunk of {clip.chunk_seconds:g} s")
 
