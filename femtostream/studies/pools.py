@@ -79,7 +79,7 @@ def _check_cluster_address(scheduler: object) -> None:
 @contextmanager
 def _local_pool(jobs: int | None) -> Iterator[Pool]:
     """loky starts fresh interpreters and never imports the caller's `__main__` again."""
-    count = jobs or loky.cpu_count()
+    count, earlier = jobs or loky.cpu_count(), set(threading.enumerate())
     executor = loky.ProcessPoolExecutor(
         count,
         initializer=_follow_parent,
@@ -90,6 +90,10 @@ def _local_pool(jobs: int | None) -> Iterator[Pool]:
         yield Pool(executor, 2 * count)
     finally:
         executor.shutdown(kill_workers=True)
+        # loky leaves this thread to free its semaphores, and warns if Python exits meanwhile.
+        for thread in set(threading.enumerate()) - earlier:
+            if thread.name == "QueueFeederThread":
+                thread.join(1)
 
 
 @contextmanager
