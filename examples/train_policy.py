@@ -132,13 +132,14 @@ def main() -> None:
     environment(given.test_traces, given.video)  # bad traces are refused before the training
     weights = train(given.training_traces, given.video, given.rounds, given.episodes, given.seed)
     np.save("weights.npy", weights)
+    print("Wrote weights.npy. On the test traces, under Pensieve's rules:")
     policies = [f"{__file__}:Trained", "bba", "robust-mpc"]
     evaluation = femtostream.evaluate(
         given.test_traces, given.video, policies, out=False, **rules_for(given.video)
     )
     for name in evaluation.policies:
         print(f"{name}: QoE {shown(evaluation.estimate(name))}")
-    print(f"Trained less robust-mpc: {shown(evaluation.difference('Trained', 'robust-mpc'))}")
+    print(f"Trained minus robust-mpc: {shown(evaluation.difference('Trained', 'robust-mpc'))}")
 
 
 if __name__ == "__main__":

@@ -25,12 +25,17 @@ class SaveError(RunError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """End a message about an unknown `word` with the nearest known one, or else a few of them."""
     choices = list(known)
-    spellings = {choice.lower(): choice for choice in choices}
-    if nearest := get_close_matches(word.lower(), spellings, n=1):
+    spellings = {_plain(choice): choice for choice in choices}
+    if nearest := get_close_matches(_plain(word), spellings, n=1):
         return f"did you mean {spellings[nearest[0]]!r}?"
     if not choices:
         return "there are none to choose from"
     return "choose from " + ", ".join(choices[:16]) + (", ..." if len(choices) > 16 else "")
+
+
+def _plain(name: str) -> str:
+    """Without letter case and leading zeros, so that U1 is nearer to u01 than to u19."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name.lower())
 
 
 def name_some(names: list[str]) -> str:

@@ -140,7 +140,8 @@ def serve(
             complain(
                 "warning: the folder holds no .mpd or .m3u8 file, so only transfers are recorded"
             )
-        print("The link starts with the first request. Press Ctrl-C to end the run.", flush=True)
+        end = f"after {seconds:g} s, or at Ctrl-C" if seconds else "at Ctrl-C"
+        print(f"The link starts with the first request. The run ends {end}.", flush=True)
 
     board = None
     if dashboard:

@@ -50,7 +50,7 @@ def starter_named(name: str | None) -> Starter:
     if name is None or name in BUILT_IN:
         return Starter("scenario.toml", DATA / f"{name or 'template'}.toml", _RUN)
     if name == "traces":
-        advice = "They are made up, not measured. Try them with: femtostream evaluate {}/test"
+        advice = "Its traces are made up. Try them with: femtostream evaluate {}/test"
         return Starter("traces", None, advice)
     if name not in _EXAMPLES:
         known = [*BUILT_IN, "traces", *_EXAMPLES]

@@ -71,14 +71,21 @@ def _bought_quality(
         )
     stalled = [it.user for it in users if (it.rebuffering_share or 0) > MOST_STALLED_SHARE_OF_ONE]
     if (share := metrics["rebuffering_share"] or 0) > MOST_STALLED_SHARE:
+        advice, chunk_seconds = "", played / (metrics["chunks_played"] or 1)
+        if scenario.playback.max_buffer_seconds < 2 * chunk_seconds:
+            advice = (
+                f". Chunks last {chunk_seconds:.3g} s, so a buffer of playback.max_buffer_seconds "
+                "holds only one; raise it"
+            )
         yield (
             f"stalls make the quality look better than it is: players are stalled for {share:.1%} "
-            "of the time, and the quality counts only the video that was played"
+            f"of the time, and the quality counts only the video that was played{advice}"
         )
     elif stalled:
         yield (
             f"stalls make some users' quality look better than it is: {len(stalled):,} of "
-            f"{len(users):,} stalled for over {MOST_STALLED_SHARE_OF_ONE:.0%} of the time"
+            f"{len(users):,} stalled for over {MOST_STALLED_SHARE_OF_ONE:.0%} of the time, and "
+            "the quality counts only the video that was played"
         )
     if (share := metrics["skipped_share"] or 0) > MOST_SKIPPED_SHARE:
         yield (

@@ -87,9 +87,10 @@ def _nearest_key(key: Key, model: type[BaseModel]) -> str:
     """Look in the key's own table, and then for the same key in another."""
     tables = dict(_tables(model, ()))
     word, own = str(key[-1]), tables[tuple(it for it in key[:-1] if isinstance(it, str))]
-    for table, names in tables.items():
-        if word in names and not get_close_matches(word, own, cutoff=0.8):
-            return f"it belongs in [{dotted(table)}]" if table else "it belongs above all tables"
+    homes = [table for table, names in tables.items() if word in names]
+    if homes and not get_close_matches(word, own, cutoff=0.8):
+        named = " or ".join(f"[{dotted(it)}]" for it in homes[:3])
+        return f"it belongs in {named}" if homes[0] else "it belongs above all tables"
     # A unit left off, as in `speed`, is too big a change for the usual measure.
     longer = [name for name in own if name.startswith(f"{word}_")]
     if longer and not get_close_matches(word, own, cutoff=0.8):

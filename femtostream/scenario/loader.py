@@ -142,7 +142,7 @@ def scenario_path(source: Location) -> Path:
     if (path / SCENARIO_FILE).is_file():  # a run's folder stands for its scenario
         return path / SCENARIO_FILE
     if path.name == str(source) and not path.suffix and not path.exists():
-        advice = suggestion(path.name, BUILT_IN)
+        advice = suggestion(path.name, [*BUILT_IN, *sorted(map(str, Path().glob("*.toml")))])
         raise InputError(f"{path}: neither a file nor a built-in scenario; {advice}")
     return path
 
@@ -222,5 +222,8 @@ def existing_file(name: str, key: Key) -> Path:
     try:
         path.stat()
     except OSError as error:
-        raise ScenarioError(key, f"{path}: {str(error.strerror).lower()}") from None
+        cause = str(error.strerror).lower()
+        if key[-1] == "profile" and not path.suffix:
+            cause += f"; the built-in videos are {' and '.join(BUILT_IN_PROFILES)}"
+        raise ScenarioError(key, f"{path}: {cause}") from None
     return path

@@ -23,7 +23,7 @@ from femtostream.engines.watchdog import OverdueError, watched
 from femtostream.errors import InputError
 from femtostream.formats.detection import read_trace
 from femtostream.formats.textfile import InputFile
-from femtostream.formats.traces.periods import MAX_TRACE_MEGABYTES, TraceOptions
+from femtostream.formats.traces.periods import MAX_TRACE_MEGABYTES, TraceOptions, as_settings
 from femtostream.plugins import split_file_name
 from femtostream.results.evaluation.parts import Part
 from femtostream.results.evaluation.scores import chunk_lines, trace_row
@@ -59,7 +59,10 @@ class Reading(NamedTuple):
 
     def trace(self, path: Path, content: bytes | None) -> Trace:
         file = InputFile(path, MAX_TRACE_MEGABYTES, content)
-        trace = read_trace(file, self.options, self.format)
+        try:
+            trace = read_trace(file, self.options, self.format)
+        except InputError as error:
+            raise InputError(as_settings(str(error))) from None
         if self.scale == 1:
             return trace
         return replace(trace, bits=tuple(it * self.scale for it in trace.bits))
@@ -131,7 +134,7 @@ def _traces(batch: Batch) -> Iterator[tuple[str, Trace | str]]:
 def _play(entrant: Entrant, name: str, trace: Trace, part: Part) -> str:
     """Adds to the part, and returns the lines of the chunks."""
     driver, weights, first, _ = _driver(entrant)
-    part.cautions |= {name: trace.cautions} if trace.cautions else {}
+    part.cautions |= {name: tuple(map(as_settings, trace.cautions))} if trace.cautions else {}
     try:
         played = driver.play(trace, _user(name))
     except ParticipantError as error:

@@ -29,6 +29,7 @@ _ANY_RULES = (
     rf"|channel\.(latency_seconds|{_READING_KEYS})"
 )
 _OWN_RULES = r"slot_seconds|playback\..+|scheduler\..+"
+_RATE_TOLERANCE = 1.5
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def field_of(
         setting = setting_of(_with_defaults(it.scenario, conventions), conventions, chunks)
         entrants.append(Entrant.of(it.label, setting))
         own.append(setting)
-        cautions += [*setting.cautions, *_player_cautions(it.label, setting)]
+        cautions += [*setting.cautions, *_rate_cautions(setting)]
+        cautions += _player_cautions(it.label, setting)
     readings = {_reading(it.scenario) for it in variants}
     if len(readings) > 1 or len({it.quality for it in own}) > 1:
         raise InputError(
@@ -132,6 +134,20 @@ def _with_defaults(scenario: Scenario, conventions: Conventions) -> Scenario:
     return scenario.with_values(
         {f"policy.{key}": it for key, it in defaults.items() if key not in policy.parameters}
     )
+
+
+def _rate_cautions(setting: Setting) -> Iterator[str]:
+    """QoE counts nominal rates, so it misleads if the chunks are of quite another size."""
+    timeline, chunks = setting.timeline, setting.setup.videos["video"].chunks
+    megabits = sum(level.bits for levels in chunks for level in levels) / 1e6
+    nominal = setting.setup.slot_seconds * sum(
+        sum(timeline.nominal_mbps(it)) * timeline.length_slots(it) for it in range(len(chunks))
+    )
+    if not 1 / _RATE_TOLERANCE < megabits / nominal < _RATE_TOLERANCE:
+        yield (
+            f"QoE counts nominal rates, but the video's real rates are {megabits / nominal:.3g} "
+            "times those; --ladder sets others"
+        )
 
 
 def _player_cautions(label: str, setting: Setting) -> Iterator[str]:

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any, Literal
 
 from femtostream.engines.chunkwise.conventions import conventions_named
@@ -32,6 +32,7 @@ from femtostream.studies.pools import choose_pool
 
 DEFAULT_POLICIES = ("bba", "throughput", "bola", "robust-mpc")
 _MOST_IN_A_BATCH, _LEAST_BATCHES = 16, 32
+_LEAST_TRACE_SHARE = 0.25
 
 
 def evaluate(
@@ -92,6 +93,8 @@ def evaluate(
         for batch, outcome in play(work.missing()):
             work.take(batch, outcome)
         evaluation = _conclude(field, parts.join(work.keys()), folder, work.reused)
+        if chunks is None and rules is None:
+            evaluation.cautions += _unreached(field, evaluation)
         parts.keep_only(set(work.keys()))
         left_out = {"unreadable": evaluation.unreadable, "failures": evaluation.failures}
         note_plan(folder, {"status": "complete", "cautions": evaluation.cautions} | left_out | plan)
@@ -196,6 +199,17 @@ def _bought_qoe(evaluation: Evaluation) -> Iterator[str]:
             yield f"{policy} waits {waited:,.0f} s on average to start, which QoE does not count"
         if skipped := sum(evaluation.values(policy, "skipped").values()):
             yield f"{policy} skipped {skipped:,} chunks, which its means leave out"
+
+
+def _unreached(field: Field, evaluation: Evaluation) -> Iterator[str]:
+    setting = field.settings[0]
+    seconds = setting.timeline.slots(0, setting.chunks) * setting.setup.slot_seconds
+    usual = median([it.trace_seconds for it in evaluation.traces] or [0])
+    if seconds < _LEAST_TRACE_SHARE * usual:
+        yield (
+            f"most of each trace is never reached: the video lasts {seconds:,.0f} s, and the "
+            f"median trace {usual:,.0f} s; --chunks repeats the video to make sessions longer"
+        )
 
 
 def _write_report(

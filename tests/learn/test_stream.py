@@ -140,7 +140,7 @@ def test_the_example_learns_to_beat_the_lowest_level():
     command = [sys.executable, ROOT / "examples/train_policy.py", *arguments]
     printed = subprocess.check_output(command, text=True)
     assert float(re.search(r"^Trained: QoE (\S+)", printed, re.MULTILINE)[1]) > 0.5
-    assert "Trained less robust-mpc: " in printed
+    assert "Trained minus robust-mpc: " in printed
 
 
 @pytest.mark.slow

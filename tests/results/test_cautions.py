@@ -55,6 +55,13 @@ def test_stalls_of_all_or_of_a_few_are_flagged():
     assert "1 of 31 stalled" in caution
 
 
+def test_stalls_from_a_buffer_of_one_chunk_name_that_cause():
+    keys = {"video": {"join": 4}, "policy": {"name": "fixed"}}
+    (caution,) = cautions("0,h,u,1", playback={"max_buffer_seconds": 2}, **keys)
+    assert "Chunks last 2 s, so a buffer of playback.max_buffer_seconds holds only one" in caution
+    assert cautions("0,h,u,1", playback={"max_buffer_seconds": 8}, **keys) == []
+
+
 def test_skips_are_flagged():
     found = run_quickly(GOLDEN / "dpp.toml").summary["cautions"]
     assert [it for it in found if "12.3% of the chunks were skipped" in it]

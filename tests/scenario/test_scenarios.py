@@ -9,6 +9,7 @@ import pytest
 
 import femtostream
 from femtostream import InputError
+from femtostream.errors import suggestion
 from femtostream.scenario import sections
 from support import GOLDEN, ROOT, lively_scenario, run_quickly, world_of
 
@@ -170,3 +171,21 @@ def test_the_reference_names_every_key():
     models = [it for it in vars(sections).values() if hasattr(it, "model_fields")]
     keys = {key for model in (*models, femtostream.Scenario) for key in model.model_fields}
     assert {key for key in keys if not re.search(rf"[`.]\[*{key}\]*`", page)} == set()
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "advice"),
+    [
+        ("mine", {}, "did you mean 'mine.toml'"),
+        ("experiment-2", {"chunks": 9}, "it belongs in [users] or [user_groups]"),
+        ("experiment-2", {"video.profile": "wide_ladder"}, "are four-clips and wide-ladder"),
+    ],
+)
+def test_a_near_miss_gets_the_name_that_was_meant(name, changes, advice):
+    Path("mine.toml").touch()
+    with pytest.raises(InputError, match=re.escape(advice)):
+        world_of(femtostream.load_scenario(name, changes))
+
+
+def test_a_suggestion_overlooks_leading_zeros():
+    assert suggestion("U1", [f"u{it:02}" for it in range(20)]) == "did you mean 'u01'?"

@@ -78,6 +78,25 @@ def test_an_unreadable_trace_is_named_and_costs_nothing_else(traces):
         evaluate("traces/t1b", out="other")
 
 
+def test_advice_on_a_trace_names_a_setting_that_evaluate_takes(traces):
+    saved("seconds,rate\n0,2\n1,5\n", "traces/bare.csv")
+    assert "--set channel.rate_unit=" in evaluate(traces).unreadable["bare.csv"]
+
+
+def test_nominal_rates_far_from_the_real_ones_get_a_caution(traces):
+    saved("chunk,level,bits,quality,seconds\n0,0,4000000,0.9,4\n0,1,8000000,0.95,4\n", "v.csv")
+    keys = {"chunks": 2, "out": False, "jobs": 1}
+    assert femtostream.evaluate(traces, "v.csv", "bba", ladder="900,2100", **keys).cautions == []
+    (caution,) = femtostream.evaluate(traces, "v.csv", "bba", ladder="500,1000", **keys).cautions
+    assert "real rates are 2 times those" in caution
+
+
+def test_a_video_that_ends_early_in_the_traces_gets_a_caution():
+    saved("seconds,mbps\n0,3\n900,0\n1000,3\n", "long.csv")
+    (caution,) = femtostream.evaluate("long.csv", "wide-ladder", "bba", out=False).cautions
+    assert "the video lasts 204 s, and the median trace 1,100 s" in caution
+
+
 def test_it_resumes_and_plays_again_only_what_failed_or_changed(traces):
     policy = f"{saved(COUNTING, 'counting.py')}:Counting"
     saved("t1\n", "fail")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import accumulate
 from pathlib import Path
 from typing import Literal
@@ -45,6 +45,13 @@ class TraceOptions:
 def option(key: str) -> str:
     """A scenario's key with its flag, for a message that both a run and `inspect` may show."""
     return f"{key} (--{key.replace('_', '-')})"
+
+
+def as_settings(message: str) -> str:
+    """With each `option` as `evaluate` takes it, which has no flag for them."""
+    for key in (*(it.name for it in fields(TraceOptions)), "format"):
+        message = message.replace(option(key), f"{key} (--set channel.{key}=...)")
+    return message
 
 
 def is_aside(name: str) -> bool:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 TRACES_FILE, CHUNKS_FILE, MEANS_FILE = "traces.csv", "chunks.csv", "summary.csv"
 METRICS = {
     "qoe": ("QoE", ".3f"),
-    "bitrate_mbps": ("Mb/s", ".3f"),
+    "bitrate_mbps": ("nominal Mb/s", ".3f"),
     "quality": ("quality", ".4f"),
     "stall_seconds": ("stalled (s)", ".2f"),
     "startup_seconds": ("start-up (s)", ".2f"),
