@@ -71,8 +71,8 @@ class Viewing:
             pictures, first, waiting = self._decode(chunk), shown, "stalled"
             mbps = chunk.bits / self._timeline.seconds(place) / 1e6
             caption = (
-                f"level {chunk.level}, {mbps:.2f} Mb/s from {chunk.helper}, "
-                f"{self._measure} {chunk.quality:.3f}"
+                f"level {chunk.level}, chunk bitrate {mbps:.2f} Mb/s, "
+                f"{self._measure} {chunk.quality:.3f}, sent by {chunk.helper}"
             )
             for frame in range(first, shown := round((start + length) * fps)):
                 picture = pictures[(frame - first) * len(pictures) // (shown - first)].to_image()
