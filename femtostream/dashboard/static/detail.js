@@ -1,5 +1,6 @@
 // The panel of the node that was picked. Ids go in as text, never as markup.
 import { number } from "./axes.js";
+import { bufferOverTime } from "./buffer.js";
 import { drawChart } from "./chart.js";
 import { STATE_NAMES } from "./marks.js";
 import { showPlayer } from "./player.js";
@@ -49,14 +50,14 @@ function showVideo(url) {
 
 function showUser(frame, user, { session, chunk_slots = 1, lengths_slots = [], chunks: rows = [] }) {
   const chunks = rows.map(([chunk, helper, level, requested, playable, played, skipped], n) => ({ chunk, helper, level, requested, playable, played, skipped, slots: lengths_slots[n] ?? chunk_slots }));
-  const seconds = frame.scene.slot_seconds, buffer = bufferOverTime(chunks, frame.slot, seconds);
+  const seconds = frame.scene.slot_seconds, { corners, isExact } = bufferOverTime(chunks, frame.slot, user.state === "playing");
   const facts = [STATE_NAMES[user.state]];
   if (user.quality !== null) facts.push(`${frame.scene.quality} ${number(user.quality, 4)}`);
-  if (chunks.length) facts.push(`buffer ${number(buffer.at(-1)[1])} s`, `session\u00a0${session}`);
+  if (chunks.length) facts.push(`buffer ${isExact ? "" : "about "}${number(corners.at(-1)[1] * seconds)} s`, `session\u00a0${session}`);
   $("facts").textContent = facts.join(" · ");
   const none = user.state === "idle" || user.state === "off" ? "This user is not watching now." : "No chunk has been requested yet.";
 
-  drawChart($("buffer"), { x: { label: "time (s)" }, y: { label: "buffer (s)", include: [0] }, line: chunks.length ? buffer.map(([slot, held]) => [(slot + 1) * seconds, held]) : [], empty: none });
+  drawChart($("buffer"), { x: { label: "time (s)" }, y: { label: "buffer (s)", include: [0] }, line: chunks.length ? corners.map(([slot, left]) => [(slot + 1) * seconds, left * seconds]) : [], empty: none });
   const helpers = [...new Set(chunks.map((it) => it.helper))].sort(), stride = Math.ceil(helpers.length / 6);
   const perChunk = (id, y, value) => {
     const points = (skipped) => chunks.filter((it) => it.skipped === skipped).map((it) => [it.chunk, value(it)]);
@@ -65,16 +66,4 @@ function showUser(frame, user, { session, chunk_slots = 1, lengths_slots = [], c
   perChunk("levels", { label: "level", include: [0], step: 1 }, (it) => it.level);
   const names = helpers.map((name, n) => [n, name]).filter(([n]) => n % stride === 0);
   perChunk("helpers", { label: "helper", ticks: names, include: [-0.5, helpers.length - 0.5] }, (it) => helpers.indexOf(it.helper));
-}
-
-// Only the latest chunks are known, so it starts where none before them is left in the buffer.
-function bufferOverTime(chunks, now, slotSeconds) {
-  const start = chunks[0]?.chunk ? (chunks.find((it) => it.played !== null)?.played ?? now) : (chunks[0]?.requested ?? now);
-  const changes = new Map([[start, 0], [now, 0]]), add = (slot, by) => changes.set(slot, (changes.get(slot) ?? 0) + by);
-  for (const it of chunks.filter((it) => it.playable !== null && !it.skipped)) {
-    add(Math.max(it.playable, start), it.slots);
-    if (it.played !== null) add(Math.max(it.played, start), -it.slots);
-  }
-  let held = 0;
-  return [...changes].sort((a, b) => a[0] - b[0]).flatMap(([slot, by]) => [[slot, held * slotSeconds], [slot, (held += by) * slotSeconds]]).slice(1);
 }

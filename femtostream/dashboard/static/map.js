@@ -1,5 +1,5 @@
 // The map: it draws a frame, and reports clicks and drags.
-import { GREY, INK, drawAxes, number, surface } from "./axes.js";
+import { INK, drawAxes, number, surface } from "./axes.js";
 import { drawHelper, drawUser, qualityColour } from "./marks.js";
 
 const REACH = 12;
@@ -62,18 +62,31 @@ export class NetworkMap {
       const colour = it.quality === null ? "#c9d0d6" : qualityColour((it.quality - low) / (high - low || 1));
       drawUser(pen, ...this.places.get(it.id), size, it.state, colour);
     }
-    for (const it of frame.helpers) {
-      const [x, y] = this.places.get(it.id);
-      drawHelper(pen, x, y, size * 1.35, it.load, it.off);
-      [pen.fillStyle, pen.strokeStyle, pen.lineWidth, pen.textAlign] = [GREY, "#fff", 3, "left"];
-      if (frame.helpers.length <= 16) for (const write of [pen.strokeText, pen.fillText]) write.call(pen, it.id, x + size * 1.35 + 3, y - size, 90);
-    }
+    for (const it of frame.helpers) drawHelper(pen, ...this.places.get(it.id), size * 1.35, it.load, it.off);
     if (this.places.has(focus)) {
       [pen.strokeStyle, pen.lineWidth] = [INK, 2];
       pen.beginPath();
       pen.arc(...this.places.get(focus), size * 2 + 3, 0, 2 * Math.PI);
       pen.stroke();
     }
+    if (frame.helpers.length <= 16) for (const it of frame.helpers) this.drawName(pen, it.id, size, width);
+  }
+
+  // A name goes to the first corner of its helper that is free, or else to the one with the most room.
+  drawName(pen, id, size, mapWidth) {
+    const [x, y] = this.places.get(id), half = Math.min(pen.measureText(id).width, 90) / 2, across = size * 1.35 + 4 + half;
+    const room = ([left, top]) => {
+      let least = left < half || left + half > mapWidth ? -Infinity : 4;
+      for (const [other, [nodeX, nodeY]] of this.places) {
+        const gap = Math.hypot(Math.max(Math.abs(nodeX - left) - half, 0), Math.max(Math.abs(nodeY - top) - 6, 0));
+        if (other !== id) least = Math.min(least, gap - (other === this.focus ? size * 2 + 4 : size));
+      }
+      return least;
+    };
+    const corners = [[1, -1], [-1, -1], [1, 1], [-1, 1]].map(([right, down]) => [x + right * across, y + down * size]);
+    const place = corners.reduce((best, it) => (room(it) > room(best) ? it : best));
+    Object.assign(pen, { fillStyle: INK, strokeStyle: "#fff", lineWidth: 4, lineJoin: "round", textAlign: "center", textBaseline: "middle" });
+    for (const write of [pen.strokeText, pen.fillText]) write.call(pen, id, ...place, 90);
   }
 
   // The bounds only grow, so that the map holds still. A metre is as long on both axes.
