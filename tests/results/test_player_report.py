@@ -1,3 +1,4 @@
+import re
 from html import escape
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from support import cli, run_quickly
 
 
 def report_of(results, **options):
-    return femtostream.write_report(results, **options)[0].read_text(encoding="utf-8")
+    page = femtostream.write_report(results, **options)[0].read_text(encoding="utf-8")
+    return re.sub(' data-heading="[^"]*"', "", page)
 
 
 def test_a_player_is_drawn_with_its_rates_its_buffer_and_its_stall():
@@ -32,6 +34,12 @@ def test_a_player_is_drawn_with_its_rates_its_buffer_and_its_stall():
     assert "rate-profile" not in page
 
 
+def test_the_report_of_serve_names_the_player_and_the_link_and_has_one_section_for_it():
+    page = report_of(run_quickly(replayed_scenario({"player": watch("player")}, name="serve")))
+    assert "<h1>A DASH player on a link of 2 Mb/s</h1>" in page
+    assert re.findall("<h2>(.*?)<", page) == ["The player", "Network", "Requests", "Details"]
+
+
 def test_the_summary_of_a_lone_player_counts_seconds_and_names_no_policy():
     results = run_quickly(replayed_scenario({"tv": watch("tv", cmcd=True)}))
     lines = dict(metric_lines(results))
@@ -43,21 +51,29 @@ def test_the_summary_of_a_lone_player_counts_seconds_and_names_no_policy():
     assert timing_line(results) == "Ran for 12 s in real time"
 
 
+def two_of_each_measure():
+    """The last player leaves after two segments, each of which is two lines of its log."""
+    brief = b"".join(watch("brief", "log-bitrate").splitlines(keepends=True)[:4])
+    logs = {"tv": watch("tv", cmcd=True), "phone": watch("phone", "log-bitrate"), "brief": brief}
+    return replayed_scenario(logs, ["u"])
+
+
 def test_a_mixed_run_keeps_measures_of_quality_apart():
-    results = run_quickly(mixed_scenario())
+    results = run_quickly(two_of_each_measure())
     lines = {
         plot.figure.axes[0].get_xlabel(): set(plot.figure.axes[0].lines[0].get_xdata())
         for plot in distributions({"": [results]})
     }
-    assert lines["mean quality (log-bitrate utility)"] == {3.5}
+    assert lines["mean quality (log-bitrate utility)"] == {3.5, 4}
     assert len(lines["mean quality (SSIM)"]) == 2
     assert max(lines["mean quality (SSIM)"]) <= 1
     assert max(lines["start-up (s)"]) < 2
-    assert setup_line(results).startswith("Policy dpp, 2 gateways")
+    assert setup_line(results).startswith("Policy dpp, 3 gateways")
     page = report_of(results)
     assert all(it in page for it in ("Playback buffer of u<", "Stalls (partly estimated)"))
     assert "<td>tv</td><td>from CMCD</td>" in page
     assert "<td>phone</td><td>estimated</td>" in page
+    assert re.findall("<h2>(.*?)<", page)[:3] == ["All players", "Player tv", "Player phone"]
 
 
 def test_plain_transfers_have_a_report_in_which_text_stays_text():
@@ -119,11 +135,11 @@ def test_hours_make_small_figures_that_keep_a_peak():
 
 @pytest.mark.slow
 def test_a_study_of_players_shows_start_up_in_seconds():
-    run_quickly(mixed_scenario(), "mixed")
+    run_quickly(two_of_each_measure(), "mixed")
     assert cli("compare", "mixed", "--seeds", 1, "--jobs", 1, "--out", "study").returncode == 0
     page = Path("study/report.html").read_text(encoding="utf-8")
     assert "<th>Median start-up (s)</th>" in page
-    assert "<td>1.0" in page
+    assert '"Median start-up (s)">1.0' in page
     assert "Quality in log-bitrate utility" in page
 
 

@@ -88,19 +88,25 @@ def test_the_drawn_buffer_and_stalls_by_hand():
     results = run_quickly(table_scenario("0,h,u,99 3,h,u,0 6,h,u,99", users=users))
     (session,) = results.sessions
     timeline = results.library.timelines["video"]
-    assert buffer_slots(session, results.chunks, timeline).tolist() == [
-        0,
-        1,
-        1,
-        0,
-        0,
-        0,
-        1,
-        2,
-        1,
-        0,
-    ]
+    before, after = buffer_slots(session, results.chunks, timeline).T.tolist()
+    assert before == [0, 0, 0, 0, 0, 0, 0, 1, 1, 0]
+    assert after == [0, 1, 1, 0, 0, 0, 1, 2, 1, 0]
     assert stall_spans(session, results.chunks, timeline) == [(4, 4)]
+
+
+def test_the_drawn_buffer_drains_within_a_chunk_even_if_the_run_ends_there():
+    scenario = table_scenario("0,h,u,99 2,h,u,0", slot_seconds=0.125, slots=4)
+    results = run_quickly(scenario)
+    (session,) = results.sessions
+    left = buffer_slots(session, results.chunks, results.library.timelines["video"])
+    assert left[:, 1].tolist() == [0, 4, 3, 2]
+
+
+def test_a_lone_user_gets_its_link_and_no_distribution():
+    results = run_quickly(table_scenario("0,h,u,99"), report=True)
+    figures = re.findall('<figure id="([^"]*)', (results.folder / "report.html").read_text())
+    assert figures[:4] == ["user-buffer", "user-rates", "user-quality", "backlog"]
+    assert not [it for it in figures if it.startswith("cdf-")]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ LONG = "_" + "a-very-long-label-" * 12
 
 def crowded_study(count=100):
     """One real run, with other metrics and cautions for each variant."""
-    results, runs = run_quickly(table_scenario("0,h,u,99")), []
+    results, runs = run_quickly(table_scenario("0,h,u,99 0,g,late,0 3,g,late,9")), []
     for number in range(count):
         metrics = results.metrics | {"mean_quality": 0.9 if number == 76 else number / 200}
         changes = {"metrics": metrics, "cautions": [f"{number}% of the chunks were skipped"]}

@@ -182,7 +182,7 @@ def test_the_command_uses_workers_and_gives_the_same_tables(traces):
     evaluate(traces)
     for name in ("traces.csv", "chunks.csv", "summary.csv"):
         assert Path("cli", name).read_bytes() == Path("out", name).read_bytes()
-    assert Path("cli/report.html").read_text().count("<img") == 8
+    assert Path("cli/report.html").read_text().count("<img") == 10
 
 
 @pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])

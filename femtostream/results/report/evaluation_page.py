@@ -3,34 +3,30 @@
 from collections.abc import Iterator
 from html import escape
 from statistics import fmean
+from textwrap import fill
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from femtostream import __version__
 from femtostream.emulator.world import Trace
 from femtostream.results.evaluation.evaluation import Evaluation
+from femtostream.results.report.evaluation_time_line import time_line
 from femtostream.results.report.glossary import cdf_note, evaluation_terms
 from femtostream.results.report.page import figure_section, notice, page, paragraph, table
-from femtostream.results.report.series import draw_cdfs, legend_below, shortened
+from femtostream.results.report.series import draw_cdfs, has_spread, shortened
 from femtostream.results.report.style import (
     BLUE,
-    GREY,
     ORANGE,
     RED,
     Plot,
     legend_above,
     new_axes,
     report_style,
-    series_style,
 )
-from femtostream.results.report.time_axis import TIME_LABEL
 
 _WORST_TRACES = 10
 _MAX_NOTICES = 10
-_MAX_POINTS = 400
-_LABEL_CHARACTERS = 20
-_MAX_TIME_LINES = 8
+_LINE_CHARACTERS = 20
 
 
 def worst_traces(evaluation: Evaluation) -> list[str]:
@@ -56,12 +52,13 @@ def evaluation_page(evaluation: Evaluation, lead: str, name: str, trace: Trace) 
         note = paragraph(f"Each policy minus {evaluation.policies[0]}, on the same traces.")
         body += ["<h2>Differences</h2>", note, table(["", *header[1:]], rows)]
     with report_style():
-        plots = [*_cdfs(evaluation), _parts(evaluation)]
-        body.append(figure_section("All traces", plots, cdf_note("traces")))
-        body += ["<h2>The worst traces</h2>", _worst_table(evaluation)]
-        plots, count = _time_line(evaluation, name, trace), len(evaluation.policies)
-        note = f"The first {_MAX_TIME_LINES} of {count:,} policies." * (count > _MAX_TIME_LINES)
-        body.append(figure_section(f"Time line of {name}", plots, note))
+        cdfs = list(_cdfs(evaluation))
+        several = len(worst_traces(evaluation)) > 1
+        title, note = "All traces" if several else "QoE", cdf_note("traces") if cdfs else ""
+        body.append(figure_section(title, [*cdfs, _parts(evaluation)], note))
+        body += [f"<h2>The {'worst traces' if several else 'trace'}</h2>", _worst_table(evaluation)]
+        plots, note = time_line(evaluation, name, trace)
+        body.append(figure_section(f"Time line of {name}", plots, note, in_pairs=True))
     body.append(f"<footer>Made by femtostream {escape(__version__)}.</footer>")
     return page("Evaluation", body)
 
@@ -74,10 +71,11 @@ def _cdfs(evaluation: Evaluation) -> Iterator[Plot]:
         ("stall_seconds", "Stalls", "time stalled (s)", "How long playback stood still in all."),
         ("startup_seconds", "Start-up", "start-up (s)", "The wait before playback began."),
     ):
+        lines = {it: list(evaluation.values(it, metric).values()) for it in evaluation.policies}
+        if not has_spread(lines):
+            continue
         figure, axes = new_axes(unit, "share of traces at or below")
-        draw_cdfs(
-            axes, {it: list(evaluation.values(it, metric).values()) for it in evaluation.policies}
-        )
+        draw_cdfs(axes, lines)
         every = [getattr(it, metric) for it in evaluation.traces]
         low, high = np.percentile(every, [10, 90])
         if max(every) - min(every) > 8 * (high - low) and max(map(abs, every)) > 20:
@@ -90,7 +88,10 @@ def _cdfs(evaluation: Evaluation) -> Iterator[Plot]:
 
 def _parts(evaluation: Evaluation) -> Plot:
     policies = evaluation.policies
-    figure, axes = new_axes("QoE points for each chunk", "", max(3.1, 1.2 + 0.35 * len(policies)))
+    labels = [fill(shortened(it, 3 * _LINE_CHARACTERS), _LINE_CHARACTERS) for it in policies]
+    bar_inches = max(0.35, *(0.18 * len(it.splitlines()) for it in labels))
+    height_inches = max(3.1 if len(policies) > 2 else 2, 1.2 + bar_inches * len(policies))
+    figure, axes = new_axes("QoE points for each chunk", "", height_inches)
 
     def means(metric: str) -> list[float]:
         return [fmean(evaluation.values(it, metric).values() or [0]) for it in policies]
@@ -101,8 +102,9 @@ def _parts(evaluation: Evaluation) -> Plot:
     stalling = np.negative(means("stall_penalty"))
     axes.barh(places, stalling, 0.6, switching, color=RED, label="stalls")
     axes.plot(means("qoe"), places, "D", color="white", markeredgecolor="black", label="QoE")
-    axes.set_yticks(places, [shortened(it, _LABEL_CHARACTERS) for it in policies])
+    axes.set_yticks(places, labels)
     axes.invert_yaxis()
+    axes.locator_params("x", nbins=5)
     axes.use_sticky_edges = False
     legend_above(figure)
     caption = "QoE is the bitrate minus a penalty for switches of level and one for stalls."
@@ -125,41 +127,3 @@ def _worst_table(evaluation: Evaluation) -> str:
     ]
     note = paragraph("Each policy's QoE on the trace, and in brackets how long it stalled.")
     return note + table(["Trace", "Link (Mb/s)", *evaluation.policies], rows)
-
-
-def _time_line(evaluation: Evaluation, name: str, trace: Trace) -> list[Plot]:
-    rates, rate_axes = new_axes(TIME_LABEL, "rate (Mb/s)")
-    buffers, buffer_axes = new_axes(TIME_LABEL, "buffer (s)")
-    end, top = 0.0, 0.0
-    for index, policy in enumerate(evaluation.policies[:_MAX_TIME_LINES]):
-        if not (rows := evaluation.chunks_of(policy, name)):
-            continue
-        style = series_style(index, marker="", label=policy)
-        end, top = max(end, rows[-1].arrived_seconds), max(top, *(it.mbps for it in rows))
-        times = [*(it.requested_seconds for it in rows), rows[-1].arrived_seconds]
-        rate_axes.step(times, [*(it.mbps for it in rows), rows[-1].mbps], where="post", **style)
-        startup = evaluation.values(policy, "startup_seconds")[name]
-        points, time, buffer = [(0.0, 0.0)], 0.0, 0.0
-        for it in rows:
-            played = it.arrived_seconds - time - it.stall_seconds if time >= startup - 1e-3 else 0
-            left = max(buffer - played, 0)
-            points += [(time + played, left), (it.arrived_seconds, left)]
-            points.append((time := it.arrived_seconds, buffer := it.buffer_seconds))
-        buffer_axes.plot(*zip(*points, strict=True), linewidth=1, **style)
-    _link(rate_axes, trace, end, top)
-    legend_below(rate_axes, [*rate_axes.lines, *rate_axes.patches])
-    legend_below(buffer_axes, buffer_axes.lines)
-    caption = "The link's rate, and the bitrate that each policy chose. A trace repeats at its end."
-    return [
-        Plot("rates", "Link and chosen rate", caption, rates),
-        Plot(
-            "buffer", "Buffer", "The video that is ready to play. At 0, playback stalls.", buffers
-        ),
-    ]
-
-
-def _link(axes: Axes, trace: Trace, end: float, top_mbps: float) -> None:
-    edges = np.linspace(0, end, int(np.clip(end, 2, _MAX_POINTS)))
-    mbps = np.diff([trace.bits_by(it) for it in edges]) / np.diff(edges) / 1e6
-    axes.stairs(mbps, edges, fill=True, color=GREY, alpha=0.25, label="link")
-    axes.set_ylim(0, 1.1 * max(top_mbps, min(mbps.max(), 2 * top_mbps)))

@@ -69,7 +69,8 @@ _PAPER = {
 def cdf_note(things: str) -> str:
     return (
         f"A rising curve is a cumulative distribution: its height is the share of {things} "
-        "at or below the value on the horizontal axis."
+        "at or below the value on the horizontal axis. "
+        f"It is left out if all {things} have the same value."
     )
 
 

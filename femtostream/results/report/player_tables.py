@@ -23,9 +23,8 @@ def player_table(results: Results) -> Iterator[str]:
         if row.measure:
             groups[row.user, row.measure].append(row)
     rows = [_player_row(it, results.scenario.slot_seconds) for it in groups.values()]
-    header = "User|Buffer and stalls|Sessions|Median start-up (s)|Stalls|Stalled (s)|Played (s)"
+    header = "Player|Buffer and stalls|Sessions|Median start-up (s)|Stalls|Stalled (s)|Played (s)"
     if rows:
-        yield "<h2>Outside players</h2>"
         yield _cut([*header.split("|"), "Bitrate (Mb/s)", "Level switches", "Mean quality"], rows)
 
 

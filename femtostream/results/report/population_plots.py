@@ -9,7 +9,7 @@ from femtostream.formats.videos.ladder import QUALITY_LABELS
 from femtostream.results.labels import has_numeric_users, playback_source
 from femtostream.results.metrics import per_user
 from femtostream.results.reader import Results, read_rows
-from femtostream.results.report.series import draw_cdfs
+from femtostream.results.report.series import draw_cdfs, has_spread
 from femtostream.results.report.style import BLUE, Plot, new_axes
 from femtostream.results.report.time_axis import TIME_LABEL, thinned
 from femtostream.results.tables import SlotRow
@@ -69,7 +69,7 @@ _MEASURES = (
 
 
 def distributions(groups: Mapping[str, Sequence[Results]]) -> Iterator[Plot]:
-    """Each group's runs are pooled into one line."""
+    """Each group's runs are pooled into one line. A figure of vertical lines is left out."""
     yield from _qualities(groups)
     firsts = [runs[0] for runs in groups.values()]
     source = playback_source([row for it in firsts for row in it.sessions if row.measure])
@@ -92,6 +92,7 @@ def backlog(results: Results) -> Iterator[Plot]:
     if len(slots):
         figure, axes = new_axes(TIME_LABEL, "backlog (Mbit)")
         axes.plot(slots * results.scenario.slot_seconds, mbit, color=BLUE, linewidth=1)
+        axes.set_xlim(left=0)
         axes.set_ylim(bottom=0)
         caption = "The video that users have requested and the helpers have not sent yet."
         yield Plot("backlog", "Backlog", caption, figure)
@@ -120,18 +121,14 @@ def _qualities(groups: Mapping[str, Sequence[Results]]) -> Iterator[Plot]:
 
 
 def _cdf(measure: _Measure, lines: Mapping[str, list[float]]) -> Iterator[Plot]:
-    pooled = [value for values in lines.values() for value in values]
-    if not pooled:
+    if not has_spread(lines):
         return
     figure, axes = new_axes(measure.label, f"share of {measure.table} at or below")
     draw_cdfs(axes, lines)
     if measure.column != "mean_quality":
-        most = max(pooled) or 1
+        most = max(value for values in lines.values() for value in values)
         axes.set_xlim(-0.02 * most, 1.04 * most)
-    if not any(pooled):
-        axes.text(0.5, 0.5, f"0 for all {measure.table}", ha="center", transform=axes.transAxes)
-    alone = f" There is only one {measure.table[:-1]}." * (len(pooled) == len(lines) == 1)
-    yield Plot(f"cdf-{measure.name}", measure.title, measure.caption + alone, figure)
+    yield Plot(f"cdf-{measure.name}", measure.title, measure.caption, figure)
 
 
 def _values(run: Results, measure: _Measure) -> list[float]:

@@ -19,14 +19,15 @@ from femtostream.results.labels import (
 from femtostream.results.reader import Results
 from femtostream.results.report import population_plots, scenario_plots, session_plots
 from femtostream.results.report.glossary import cdf_note, run_terms
-from femtostream.results.report.page import figure_section, folded, notice, page, table
+from femtostream.results.report.page import figure_grid, figure_section, folded, notice, page, table
 from femtostream.results.report.player_plots import MAX_PLAYERS_DRAWN, player_figures, read_courses
 from femtostream.results.report.player_tables import player_table, transfer_tables
+from femtostream.results.report.run_title import run_title
 from femtostream.results.report.style import Plot, report_style
 
 FORMATS = ("png", "svg", "pdf")
 _MAX_USERS_LISTED = 1000
-_EVERYONE = "All users"
+_EVERYONE, _LONE_PLAYER = "All users", "The player"
 
 
 def write_report(
@@ -56,7 +57,10 @@ def _figures(results: Results, user: str | None) -> dict[str, list[Plot]]:
     gateways = gateways_of(results.scenario)
     drawn = sorted(gateways, key=lambda it: it != user)[:MAX_PLAYERS_DRAWN]
     courses = read_courses(results, [it for it in gateways if it in drawn])
-    sections = {f"Gateway {it.user}": list(player_figures(it)) for it in courses}
+    sections = {
+        f"Player {it.user}" if len(gateways) > 1 else _LONE_PLAYER: list(player_figures(it))
+        for it in courses
+    }
     spread = []
     if len(results.users) > 1 or has_numeric_users(results.scenario):
         spread = list(population_plots.distributions({"": [results]}))
@@ -65,10 +69,11 @@ def _figures(results: Results, user: str | None) -> dict[str, list[Plot]]:
     topology = list(scenario_plots.topology(results, user))
     if not has_numeric_users(results.scenario):
         return sections | {_EVERYONE: spread, "Network": backlog + session + topology}
+    setting = [*topology, *scenario_plots.video_profiles(results)]
     return sections | {
-        _EVERYONE: spread + backlog,
-        "One user": session,
-        "Network and video": [*topology, *scenario_plots.video_profiles(results)],
+        _EVERYONE: spread + backlog if spread else [],
+        "One user" if len(results.users) > 1 else "The user": session,
+        "Network and video": setting if spread else backlog + setting,
     }
 
 
@@ -83,16 +88,20 @@ def _run_page(results: Results, sections: Mapping[str, Sequence[Plot]]) -> str:
         f"<div><dt>{escape(name)}</dt><dd>{it}</dd></div>" for name, it in metric_lines(results)
     ]
     body.append(f"<dl>{''.join(tiles)}</dl>")
-    body += [run_terms(results), *player_table(results)]
+    body.append(run_terms(results))
+    players, lone_plots = list(player_table(results)), sections.get(_LONE_PLAYER, ())
+    if players or lone_plots:
+        title = _LONE_PLAYER if _LONE_PLAYER in sections else "All players"
+        body += [f"<h2>{title}</h2>", *players, figure_grid(lone_plots) if lone_plots else ""]
     if (count := len(gateways_of(scenario))) > MAX_PLAYERS_DRAWN:
         body.append(
-            f"<p>{MAX_PLAYERS_DRAWN} of the {count:,} gateways are drawn; "
+            f"<p>{MAX_PLAYERS_DRAWN} of the {count:,} players are drawn; "
             "<code>femtostream report --user</code> draws another.</p>"
         )
     body += [
         figure_section(title, plots, cdf_note("users or sessions") * (title == _EVERYONE))
         for title, plots in sections.items()
-        if plots
+        if plots and title != _LONE_PLAYER
     ]
     body += [*transfer_tables(results), "<h2>Details</h2>"]
     if results.users:
@@ -101,7 +110,7 @@ def _run_page(results: Results, sections: Mapping[str, Sequence[Plot]]) -> str:
         folded("Scenario", f"<pre>{escape(scenario.origin.text)}</pre>"),
         f"<footer>Run by femtostream {escape(summary['femtostream_version'])}.</footer>",
     ]
-    return page(scenario.name, body)
+    return page(run_title(results), body)
 
 
 def _user_table(results: Results) -> str:

@@ -1,6 +1,7 @@
 """Several named series in one figure, which stays readable however many there are."""
 
 from collections.abc import Mapping, Sequence
+from math import isclose
 from statistics import fmean
 from textwrap import fill
 
@@ -52,6 +53,11 @@ def draw_faintly(axes: Axes, lines: Sequence[ArrayLike], marker: str = "") -> li
     points = np.vstack([part for line in lines for part in (line, [np.nan, np.nan])])
     label = f"the other {len(lines):,}"
     return [*axes.plot(*points.T, marker=marker, color=FAINT, lw=0.7, zorder=1.5, label=label)]
+
+
+def has_spread(values: Mapping[str, Sequence[float]]) -> bool:
+    """Whether the distribution of any series is more than a vertical line."""
+    return any(its and not isclose(min(its), max(its), abs_tol=1e-9) for its in values.values())
 
 
 def draw_cdfs(axes: Axes, values: Mapping[str, Sequence[float]]) -> None:
