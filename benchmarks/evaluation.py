@@ -118,7 +118,7 @@ def published(traces: Path, video: Path, table: Path) -> None:
         errors.setdefault((row["set"], row["scheme"]), []).append(qoe - float(row["qoe"]))
     for key, values in errors.items():
         print(*key, f"replayed: mean off by {fmean(values):.5f}, worst {max(map(abs, values)):.5f}")
-    for policy in ("bba", "robust-mpc", "hindsight"):
+    for policy in ("bba", "robust-mpc", "planner", "hindsight"):
         start, means = time.monotonic(), []
         for name in ("norway", "fcc", "oboe"):
             result = femtostream.evaluate(

@@ -1,4 +1,4 @@
-"""The tables of docs/comparison.md. All take about 40 minutes on two cores, and can be resumed.
+"""The tables of docs/comparison.md. All take about 30 minutes on two cores, and can be resumed.
 
 Usage: python benchmarks/policies.py networks|ablation|claims [FOLDER]
        python benchmarks/policies.py links TRACES
