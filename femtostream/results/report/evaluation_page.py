@@ -53,7 +53,7 @@ def evaluation_page(evaluation: Evaluation, lead: str, name: str, trace: Trace) 
         body += ["<h2>Differences</h2>", note, table(["", *header[1:]], rows)]
     with report_style():
         cdfs = list(_cdfs(evaluation))
-        several = len(worst_traces(evaluation)) > 1
+        several = len({it.trace for it in evaluation.traces}) > 1
         title, note = "All traces" if several else "QoE", cdf_note("traces") if cdfs else ""
         body.append(figure_section(title, [*cdfs, _parts(evaluation)], note))
         body += [f"<h2>The {'worst traces' if several else 'trace'}</h2>", _worst_table(evaluation)]

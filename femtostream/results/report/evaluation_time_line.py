@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -45,10 +46,8 @@ def time_line(evaluation: Evaluation, name: str, trace: Trace) -> tuple[list[Plo
 
 def _rates(rows: Sequence[DownloadRow], link: LinkRates, top_mbps: float) -> Figure:
     figure, axes = _low_axes("rate (Mb/s)")
-    link.draw(axes, top_mbps)
     times = [*(it.requested_seconds for it in rows), rows[-1].arrived_seconds]
-    mbps = [*(it.mbps for it in rows), rows[-1].mbps]
-    axes.step(times, mbps, where="post", color=BLUE, linewidth=1.2, label="chosen")
+    link.draw(axes, times, np.array([it.mbps for it in rows]), top_mbps)
     legend_above(figure)
     return figure
 

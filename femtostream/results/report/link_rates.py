@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from femtostream.emulator.world import Radio, Trace, Traces
 from femtostream.errors import InputError
 from femtostream.results.reader import Results
-from femtostream.results.report.style import GREY
+from femtostream.results.report.style import BLUE, GREY
 from femtostream.results.tables import EventRow
 from femtostream.scenario.builder.channel import build_channel
 from femtostream.scenario.builder.population import users_of
@@ -35,12 +35,17 @@ class LinkRates(NamedTuple):
         seconds = self.edges[1] - self.edges[0]
         return f" The link is drawn as means over {seconds:,.3g} s." * self.are_means
 
-    def draw(self, axes: Axes, top_mbps: float) -> None:
-        """A link far above `top_mbps`, the highest bitrate in the figure, runs off its top."""
+    def draw(self, axes: Axes, edges: ArrayLike, chosen_mbps: _Floats, top_mbps: float) -> None:
+        """With the bitrates that were chosen between `edges`.
+
+        A link far above `top_mbps`, the highest bitrate in the figure, runs off its top.
+        """
         times, mbps = np.repeat(self.edges, 2)[1:-1], np.repeat(self.mbps, 2)
         axes.fill_between(times, mbps, color=GREY, alpha=0.25, linewidth=0, label="link")
         axes.set_xlim(self.edges[0], self.edges[-1])
         axes.set_ylim(0, 1.1 * max(top_mbps, min(self.mbps.max(), 4 * top_mbps)) or 1)
+        steps = np.append(chosen_mbps, chosen_mbps[-1])
+        axes.step(edges, steps, where="post", color=BLUE, linewidth=1.2, label="chosen")
 
 
 def trace_rates(trace: Trace, end_seconds: float) -> LinkRates:

@@ -88,9 +88,7 @@ def _rates(
     end_slot = slots.stop if requests[-1].arrived_slot is None else requests[-1].arrived_slot + 1
     edges = np.array([*(requests[it].requested_slot for it in places), end_slot])
     figure, axes = new_axes(TIME_LABEL, "rate (Mb/s)")
-    link.draw(axes, mbps.max())
-    times = edges * timeline.slot_seconds
-    axes.step(times, np.append(mbps, mbps[-1]), where="post", color=BLUE, lw=1.2, label="chosen")
+    link.draw(axes, edges * timeline.slot_seconds, mbps, mbps.max())
     legend_above(figure)
     most = ", the helper that it used most," * (session.helpers_used > 1)
     caption = f"What its link to {helper}{most} could carry, and the bitrate it chose.{link.note}"
